@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+DEPENDENCIES := pyproject.toml requirements.txt
+BENCHMARK_VENV ?= .venv-benchmark
+
+.PHONY: demo test lint benchmark
+
+demo: $(VENV)/.installed
+	$(BIN)/eegbci demo
+	@echo "To run these commands, first: . $(BIN)/activate"
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/.installed $(BENCHMARK_VENV)/.installed
+	$(BIN)/python scripts/benchmark.py --braindecode-python $(BENCHMARK_VENV)/bin/python
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("Python 3.11 to 3.13 is needed. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(DEPENDENCIES) | $(BIN)/pip
+	$(BIN)/pip install -e .
+	@touch $@
+
+$(VENV)/.installed-dev: $(DEPENDENCIES) | $(BIN)/pip
+	$(BIN)/pip install -e ".[dev]"
+	@touch $@ $(VENV)/.installed
+
+# torchaudio's compiled libraries do not load beside this torch, and EEGNet does not use them.
+$(BENCHMARK_VENV)/.installed: scripts/benchmark-requirements.txt
+	$(PYTHON) -m venv $(BENCHMARK_VENV)
+	$(BENCHMARK_VENV)/bin/pip install -r $<
+	rm -f $(BENCHMARK_VENV)/lib/python*/site-packages/torchaudio/lib/*.so
+	@touch $@

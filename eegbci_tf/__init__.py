@@ -1,0 +1,47 @@
+"""Motor-imagery EEG decoding: recordings in; a decoder, an honest score and a SavedModel out.
+
+Names are imported on first use, so that importing the package loads neither MNE nor TensorFlow.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from eegbci_tf.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from eegbci_tf.data.simulator import simulate as simulate
+    from eegbci_tf.data.sources import load as load
+    from eegbci_tf.data.trials import Trials as Trials
+    from eegbci_tf.decoding.decoder import Decoder as Decoder
+    from eegbci_tf.errors import EegbciError as EegbciError
+    from eegbci_tf.errors import EegbciWarning as EegbciWarning
+    from eegbci_tf.evaluation.scoring import evaluate as evaluate
+    from eegbci_tf.recipes import load_decoder as load_decoder
+    from eegbci_tf.recipes import make_decoder as make_decoder
+    from eegbci_tf.recipes import recipe_names as recipe_names
+    from eegbci_tf.recipes import register_recipe as register_recipe
+
+_HOMES = {
+    "Decoder": "decoding.decoder",
+    "EegbciError": "errors",
+    "EegbciWarning": "errors",
+    "Trials": "data.trials",
+    "evaluate": "evaluation.scoring",
+    "load": "data.sources",
+    "load_decoder": "recipes",
+    "make_decoder": "recipes",
+    "recipe_names": "recipes",
+    "register_recipe": "recipes",
+    "simulate": "data.simulator",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The `eegbci` command: argument parsing and printing only."""

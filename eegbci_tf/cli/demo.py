@@ -1,0 +1,72 @@
+"""`eegbci demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegbci_tf.cli import options, output
+from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.files import require_writable, write_csv
+
+_TRAINING_RUNS, _VALIDATION_RUN, _TEST_RUN = (1, 2, 3, 4), 5, 6
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where its files go.")] = Path("eegbci-demo"),
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Train, score, save and export NSL-EEGNet on simulated EEG. Needs no network."""
+    from eegbci_tf.data.simulator import simulate
+    from eegbci_tf.decoding.export import require_export_target
+    from eegbci_tf.decoding.prediction import prediction_table
+    from eegbci_tf.evaluation import plots
+    from eegbci_tf.evaluation.metrics import score_predictions
+
+    (decoder,) = options.make_decoders(["nsl-eegnet"], ["epochs=150", *(settings or ())], seed).values()
+    require_writable(out, directory=True)
+    files = {
+        "decoder": out / "decoder.eegbci",
+        "saved_model": require_export_target(out / "saved_model"),
+        "predictions": out / "predictions.csv",
+        "learning_curves": out / "learning_curves.png",
+        "confusion_matrix": out / "confusion_matrix.png",
+    }
+
+    output.status("1/4 Simulating a person who imagines moving the left or the right hand")
+    training, validation, test = (simulate(runs=runs) for runs in (_TRAINING_RUNS, [_VALIDATION_RUN], [_TEST_RUN]))
+    output.status(f"2/4 Training NSL-EEGNet on {training}")
+    start_tensorflow()
+    decoder.fit(training, validation_data=validation)
+
+    output.status("3/4 Scoring it on a run that it has not seen")
+    table = prediction_table(decoder, test)
+    predicted = table["predicted"].to_numpy(str)
+    score = score_predictions(test.y, predicted)
+
+    output.status("4/4 Saving, exporting and drawing")
+    decoder.save(files["decoder"])
+    decoder.export(files["saved_model"])
+    write_csv(table.assign(simulated=True), files["predictions"])
+    curves = plots.plot_learning_curves(decoder.history_, "NSL-EEGNet on simulated EEG", score["chance"])
+    plots.save_figure(curves, files["learning_curves"])
+    title = f"Held-out run of simulated EEG\naccuracy {score['accuracy']:.3f}"
+    plots.save_figure(plots.plot_confusion(test.y, predicted, title), files["confusion_matrix"])
+
+    if as_json:
+        output.say_json({"simulated": True, **score, "files": {name: str(path) for name, path in files.items()}})
+        return
+    output.say(f"\n{output.describe_score(score, simulated=True)}\n\nWrote:")
+    for path in files.values():
+        output.say(f"  {path}")
+    output.say(
+        "\nNext, real EEG. This downloads 8 MB from PhysioNet, and compares the network with a classical baseline:"
+    )
+    output.say("  " + output.command("evaluate", "nsl-eegnet,tangent", "physionet", "--subjects", "7"))
+    output.say("Or your own recordings, in any format that MNE reads:")
+    output.say("  " + output.command("info", "run1.edf"))
+    output.say(
+        "  " + output.command("evaluate", "nsl-eegnet,tangent", "run1.edf", "run2.edf", "--events", "T1=left,T2=right")
+    )

@@ -1,0 +1,62 @@
+"""The entry point: the list of commands, and what becomes of their errors.
+
+Commands import the rest of the package inside their functions, which keeps `--help` quick.
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from eegbci_tf.cli import demo, evaluate, export, info, output, predict, train
+from eegbci_tf.errors import EegbciError
+from eegbci_tf.version import __version__
+
+USER_ERROR = 2
+
+app = typer.Typer(
+    name="eegbci",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (demo.demo, info.info, train.train, predict.predict, evaluate.evaluate, export.export):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"eegbci_tf {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. May stand anywhere.")] = False,
+) -> None:
+    """Decode motor-imagery EEG: recordings in; a decoder, an honest score and a SavedModel out.
+
+    Start with: eegbci demo
+    """
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the command, and exit with 0, with 2 for what the user can put right, or with 130 on Ctrl-C."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    debug = "--debug" in arguments
+    if argv is None and not debug:
+        # Only when it reads sys.argv itself does the parser expand wildcards on Windows.
+        run_with = None
+    else:
+        run_with = [argument for argument in arguments if argument != "--debug"]
+    try:
+        with output.printed_warnings(debug=debug):
+            app(args=run_with, prog_name="eegbci")
+    except (EegbciError, MemoryError) as error:
+        if debug:
+            raise
+        output.complain("Error", str(error) if isinstance(error, EegbciError) else "Out of memory. Use fewer subjects.")
+        sys.exit(USER_ERROR)

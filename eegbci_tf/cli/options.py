@@ -1,0 +1,93 @@
+"""The arguments that commands share, and the parsing of their text."""
+
+import ast
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eegbci_tf.errors import FileError, SettingError, unknown_name
+
+if TYPE_CHECKING:
+    from eegbci_tf.decoding.decoder import Decoder
+
+
+def _data_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Data", show_default=False)
+
+
+Source = Annotated[list[str], typer.Argument(metavar="SOURCE...", help="simulated, physionet, or recordings' paths.")]
+DecoderFile = Annotated[Path, typer.Argument(metavar="FILE", help="A decoder from eegbci train.")]
+Subjects = Annotated[str | None, _data_option("LIST", "Such as 1-12,15. A data set's default is 1.")]
+Runs = Annotated[str | None, _data_option("LIST", "Such as 4,8. Default: all of the task's.")]
+Task = Annotated[str | None, _data_option("NAME", "A data set's task: left-right, fists-feet, four-class, five-class.")]
+Window = Annotated[str | None, _data_option("START,END", "Seconds after the cue. Default: 0.5,4, or the decoder's.")]
+Events = Annotated[str | None, _data_option("LIST", "The cues and their labels, such as T1=left,T2=right.")]
+Channels = Annotated[str | None, _data_option("LIST", "Such as C3,Cz,C4. Default: all EEG channels.")]
+Sfreq = Annotated[float | None, _data_option("HZ", "Resample to this rate.")]
+DataDir = Annotated[Path | None, _data_option("DIR", "Where data sets are kept. Default: EEGBCI_DATA.")]
+Difficulty = Annotated[float | None, _data_option("0..1", "Of simulated data; 1 is impossible. Default: 0.5.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same decoder.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="A recipe's parameter, such as epochs=100 or band=8,30. Repeatable.",
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def data_options(context: typer.Context) -> dict[str, Any]:
+    """The data options that the command was given, as `eegbci_tf.load` takes them."""
+    names = ("subjects", "runs", "task", "window", "events", "channels", "sfreq", "data_dir", "difficulty")
+    options = {name: context.params[name] for name in names if context.params.get(name) is not None}
+    if "window" in options:
+        options["window"] = _parse_value(options["window"])
+    return options
+
+
+def make_decoders(recipes: Iterable[str], settings: list[str] | None, seed: int) -> dict[str, "Decoder"]:
+    """Decoders by recipe. A setting goes to every recipe that has it, or with `recipe.name` to one."""
+    from eegbci_tf.recipes import make_decoder
+
+    decoders = {recipe.strip(): make_decoder(recipe.strip(), seed=seed) for recipe in recipes}
+    for setting in settings or ():
+        target, equals, text = setting.partition("=")
+        if not equals:
+            raise SettingError(f"--set takes NAME=VALUE, such as epochs=100; got {setting!r}.")
+        recipe, _, name = target.strip().rpartition(".")
+        if recipe and recipe not in decoders:
+            raise unknown_name("recipe in --set", recipe, decoders)
+        addressed = [decoders[recipe]] if recipe else list(decoders.values())
+        name = name.replace("-", "_")
+        takers = [decoder for decoder in addressed if name in decoder.get_params()]
+        if not takers:
+            raise unknown_name(
+                "parameter", name, sorted({key for decoder in addressed for key in decoder.get_params()})
+            )
+        for decoder in takers:
+            decoder.set_params(**{name: text.split(",") if name == "channels" else _parse_value(text)})
+    for decoder in decoders.values():
+        decoder.check_params()
+    return decoders
+
+
+def require_not_input(out: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse to write over a file that the command reads."""
+    out = out.expanduser()
+    for path in (Path(name).expanduser() for name in inputs):
+        if out.is_file() and path.exists() and out.samefile(path):
+            raise FileError(f"--out would overwrite the input {path}. Choose another name.")
+
+
+def _parse_value(text: str) -> Any:
+    """A number, a tuple from `8,30` or `8-30`, `None` or a Boolean if the text is one; else the text."""
+    literal = re.sub(r"^([\d.]+)-([\d.]+)$", r"\1,\2", text.strip())
+    try:
+        return ast.literal_eval(literal.capitalize() if literal.isalpha() else literal)
+    except (ValueError, SyntaxError, TypeError):
+        return text.strip()

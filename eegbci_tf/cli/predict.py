@@ -1,0 +1,59 @@
+"""`eegbci predict`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eegbci_tf.cli import options, output
+from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.files import require_writable, write_csv
+
+if TYPE_CHECKING:
+    from eegbci_tf.decoding.decoder import Decoder
+
+
+def predict(
+    context: typer.Context,
+    file: options.DecoderFile,
+    source: options.Source,
+    out: Annotated[Path, typer.Option(metavar="CSV", help="The table to write, a row for each trial.")],
+    as_json: options.Json = False,
+    subjects: options.Subjects = None,
+    runs: options.Runs = None,
+    task: options.Task = None,
+    window: options.Window = None,
+    events: options.Events = None,
+    channels: options.Channels = None,
+    sfreq: options.Sfreq = None,
+    data_dir: options.DataDir = None,
+    difficulty: options.Difficulty = None,
+) -> None:
+    """Apply a decoder to recordings, cut into trials as its training data was."""
+    from eegbci_tf.decoding.prediction import load_for, prediction_table
+    from eegbci_tf.evaluation.scoring import held_out_score
+
+    require_writable(out)
+    options.require_not_input(out, [file, *source])
+    decoder = _open_decoder(file)
+    trials = load_for(decoder, source, **options.data_options(context))
+    output.status(f"Read {trials}.")
+    table = prediction_table(decoder, trials)
+    score = held_out_score(decoder, trials, table["predicted"].to_numpy(str))
+    simulated = trials.simulated
+    write_csv(table.assign(simulated=simulated), out)
+
+    if as_json:
+        output.say_json({"out": str(out), "n_trials": len(table), "simulated": simulated, "score": score})
+        return
+    output.say(f"Wrote {len(table)} predictions to {out}.")
+    if score is not None:
+        output.say(output.describe_score(score, simulated))
+
+
+def _open_decoder(file: Path) -> "Decoder":
+    from eegbci_tf.recipes import load_decoder, saved_recipe
+
+    if saved_recipe(file).uses_tensorflow:
+        start_tensorflow()
+    return load_decoder(file)

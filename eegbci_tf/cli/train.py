@@ -1,0 +1,54 @@
+"""`eegbci train`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegbci_tf.cli import options, output
+from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.files import require_writable
+
+
+def train(
+    context: typer.Context,
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="nsl-eegnet, eegnet or tangent.")],
+    source: options.Source,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The decoder to write, such as s7.eegbci.")],
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    subjects: options.Subjects = None,
+    runs: options.Runs = None,
+    task: options.Task = None,
+    window: options.Window = None,
+    events: options.Events = None,
+    channels: options.Channels = None,
+    sfreq: options.Sfreq = None,
+    data_dir: options.DataDir = None,
+    difficulty: options.Difficulty = None,
+) -> None:
+    """Train a decoder on all the trials, and save it."""
+    from eegbci_tf.data.sources import load
+
+    (decoder,) = options.make_decoders([recipe], settings, seed).values()
+    require_writable(out)
+    options.require_not_input(out, source)
+    trials = load(source, **options.data_options(context))
+    output.status(f"Read {trials}.")
+    if decoder.uses_tensorflow:
+        start_tensorflow()
+    started = time.perf_counter()
+    decoder.fit(trials).save(out)
+    seconds = time.perf_counter() - started
+
+    if as_json:
+        facts = {"n_trials": decoder.class_counts_.sum(), "simulated": trials.simulated, "seconds": seconds}
+        output.say_json({"recipe": decoder.recipe, "out": str(out), "classes": decoder.classes_, **facts})
+        return
+    data = "simulated trials" if trials.simulated else "trials"
+    output.say(
+        f"Trained {decoder.recipe} on {decoder.class_counts_.sum()} {data} in {seconds:.1f} s, and saved it as {out}."
+    )
+    output.say("No trials were held out, so there is no score. For one, run eegbci evaluate on the same data.")

@@ -1,0 +1,1 @@
+"""Trials, and everything that produces them: data sets, files, MNE objects and the simulator."""

@@ -1,0 +1,53 @@
+"""Channel names: tidying them, and matching them whatever their order, case or padding."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from eegbci_tf.errors import DataError, listed
+
+_PADDING = " .\t\0"
+
+
+def channel_key(name: str) -> str:
+    """What two spellings of one channel have in common: `Fc5.`, `FC5` and `EEG FC5` share a key."""
+    return name.strip(_PADDING).casefold().removeprefix("eeg ").strip()
+
+
+@cache
+def standard_montage() -> Any:
+    """MNE's 10-05 montage."""
+    import mne
+
+    # MNE 1.13 renamed it.
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+
+
+def tidy_names(names: Sequence[str]) -> list[str]:
+    """Names without padding, and in the 10-05 system's spelling if they belong to it."""
+    spelling = {name.casefold(): name for name in standard_montage().ch_names}
+    bare = [name.strip(_PADDING) or name for name in names]
+    return [spelling.get(name.casefold(), name) for name in bare]
+
+
+def require_distinct(names: Sequence[str]) -> None:
+    """Raise a `DataError` if two names would match the same channel."""
+    counts = Counter(map(channel_key, names))
+    repeated = [name for name in names if counts[channel_key(name)] > 1]
+    if repeated:
+        raise DataError(f"Channel names must differ in more than case or padding: {listed(repeated)}.")
+
+
+def match_channels(wanted: Sequence[str], available: Sequence[str], where: str = "the data") -> list[int]:
+    """The position in `available` of each wanted channel."""
+    keys = set(map(channel_key, wanted))
+    require_distinct(wanted)
+    require_distinct([name for name in available if channel_key(name) in keys])
+    position = {channel_key(name): index for index, name in enumerate(available)}
+    missing = [name for name in wanted if channel_key(name) not in position]
+    if missing:
+        subject = f"Channel {missing[0]} is" if len(missing) == 1 else f"Channels {listed(missing)} are"
+        raise DataError(f"{subject} missing from {where}, which has: {listed(available, 24)}.")
+    return [position[channel_key(name)] for name in wanted]

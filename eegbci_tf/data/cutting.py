@@ -1,0 +1,183 @@
+"""Cutting recordings into trials."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegbci_tf.data.channels import channel_key, match_channels
+from eegbci_tf.data.events import Events, MeaningCheck, describe_events, labels_for, parse_events
+from eegbci_tf.data.mne_objects import MARKED_BAD
+from eegbci_tf.data.recording import Recording
+from eegbci_tf.data.trials import UNLABELLED, Trials, Window
+from eegbci_tf.errors import DataError, SettingError, listed, require_interval, require_positive, warn
+
+# The first half second holds the response to the cue, which is not imagery.
+DEFAULT_WINDOW = (0.5, 4.0)
+
+
+def cut_trials(
+    recordings: Iterable[Recording],
+    *,
+    window: Window | None = None,
+    events: Events | None = None,
+    channels: Sequence[str] | None = None,
+    sfreq: float | None = None,
+    choose_labels: Callable[[Recording], dict[str, str]] | None = None,
+) -> Trials:
+    """One `Trials` from all the recordings. `eegbci_tf.load` describes the options.
+
+    Args:
+        choose_labels: Gives `{code: label}` for each recording, in place of `events`.
+    """
+    if window is not None:
+        window = require_interval("window", window, "0.5,4")
+    if sfreq is not None:
+        require_positive("sfreq", sfreq)
+    wanted = None if events is None else parse_events(events)
+    unmatched, found, check_meanings = set(wanted or ()), Counter[str](), MeaningCheck()
+    parts: dict[str, Trials] = {}
+    name_of_content: dict[bytes, str] = {}
+    for recording in recordings:
+        content = hashlib.sha1(np.ascontiguousarray(recording.signal).data, usedforsecurity=False).digest()
+        if content in name_of_content:
+            raise DataError(
+                f"{name_of_content[content]} and {recording.name} hold the same signal. "
+                "Give each recording once, or a decoder could be tested on what it was trained on."
+            )
+        name = recording.name if recording.name not in parts else f"{recording.name} (no. {len(parts) + 1})"
+        name_of_content[content] = name
+        labels = choose_labels(recording) if choose_labels else labels_for(recording, wanted)
+        if not labels:
+            raise _no_events(recording, wanted)
+        check_meanings(recording, labels)
+        found.update(recording.codes)
+        unmatched -= {*recording.codes, *map(recording.meanings.get, recording.codes)}
+        parts[name] = _cut(recording, labels, window, channels)
+    if unmatched:
+        counts = [f"{code} ({count})" for code, count in sorted(found.items())]
+        raise DataError(f"No events match {listed(sorted(unmatched))}. Events found: {listed(counts, 30)}.")
+    return _join(parts, sfreq)
+
+
+def _no_events(recording: Recording, wanted: dict[str, str] | None) -> DataError:
+    if not recording.codes:
+        return DataError(f"There are no events in {recording.name}: no annotations and none on a stim channel.")
+    return DataError(
+        f"No events in {recording.name} match {listed(wanted) if wanted else 'the classes'}. "
+        f"Events found: {describe_events(recording)}. Choose among them with --events."
+    )
+
+
+def _cut(recording: Recording, labels: dict[str, str], window: Window | None, channels: Sequence[str] | None) -> Trials:
+    name, sfreq = recording.name, recording.sfreq
+    start, stop = window or recording.extent or DEFAULT_WINDOW
+    offset, n_times = round(start * sfreq), round((stop - start) * sfreq)
+    if n_times < 2:
+        raise SettingError(f"The window {start:g} to {stop:g} s is too short: it is given in seconds.")
+    if recording.extent is not None:
+        low, high = recording.extent
+        if offset < round(low * sfreq) or offset + n_times > round(high * sfreq):
+            raise DataError(
+                f"The window {start:g} to {stop:g} s is outside {name}, which covers {low:g} to {high:g} s."
+            )
+
+    chosen = _choose_events(recording, labels)
+    firsts = recording.cues[chosen] + offset
+    inside = (firsts >= 0) & (firsts + n_times <= recording.n_samples)
+    clean = np.ones(len(chosen), dtype=bool)
+    for bad_start, bad_end in recording.bad_spans:
+        clean &= (firsts >= bad_end) | (firsts + n_times <= bad_start)
+    drops = {"run past an end of the recording": ~inside, "touch a bad span or a break": inside & ~clean}
+    reasons = " and ".join(f"{dropped.sum()} {reason}" for reason, dropped in drops.items() if dropped.any())
+    kept = inside & clean
+    if not kept.any():
+        raise DataError(f"No trials are left in {name} with the window {start:g} to {stop:g} s: {reasons}.")
+    if reasons:
+        warn(f"{name}: left out {(~kept).sum()} of {len(chosen)} trials, because {reasons}.")
+    chosen, firsts = chosen[kept], firsts[kept]
+    y = np.array([labels[recording.codes[event]] for event in chosen])
+    onsets = recording.cues[chosen] / sfreq if recording.onsets is None else recording.onsets[chosen]
+    # A little slack, since cues are rarely spaced to the sample.
+    if ((np.diff(onsets) < 0.95 * (stop - start)) & (y[1:] != y[:-1]) & (np.diff(onsets) >= 0)).any():
+        warn(
+            f"{name}: with the window {start:g} to {stop:g} s, trials of different classes overlap. "
+            "Choose the events with --events, or shorten --window."
+        )
+
+    rows = _choose_rows(recording, channels)
+    return Trials(
+        np.stack([recording.signal[rows, first : first + n_times] for first in firsts]),
+        y,
+        sfreq,
+        [recording.channels[row] for row in rows],
+        subject=recording.subject,
+        session=recording.session,
+        run=recording.run,
+        onset=onsets,
+        window=(start, stop),
+        simulated=recording.simulated,
+        task=recording.task,
+        events=labels,
+    )
+
+
+def _choose_events(recording: Recording, labels: dict[str, str]) -> np.ndarray:
+    """Indices of the events that become trials, one for each moment."""
+    event_at: dict[int, int] = {}
+    for event, (cue, code) in enumerate(zip(recording.cues, recording.codes, strict=True)):
+        if code not in labels:
+            continue
+        other = recording.codes[event_at.setdefault(cue, event)]
+        if labels[other] == UNLABELLED:
+            event_at[cue] = event
+        elif labels[code] not in (labels[other], UNLABELLED):
+            raise DataError(
+                f"In {recording.name} the events {other} and {code} fall together at {cue / recording.sfreq:g} s. "
+                f"Choose the classes with --events. Events found: {describe_events(recording)}."
+            )
+    return np.array(list(event_at.values()), dtype=int)
+
+
+def _choose_rows(recording: Recording, channels: Sequence[str] | None) -> list[int]:
+    bad = [name for name, reason in recording.left_out.items() if reason == MARKED_BAD]
+    if channels is None:
+        channels = recording.eeg_channels
+        if not channels:
+            reasons = [f"{name} ({reason})" for name, reason in recording.left_out.items()]
+            raise DataError(f"There is no EEG in {recording.name}: {listed(reasons)}. Name some with --channels.")
+        if bad:
+            warn(f"{recording.name}: left out the channels marked bad: {listed(bad)}.")
+    elif used := [name for name in bad if channel_key(name) in map(channel_key, channels)]:
+        warn(f"{recording.name}: using channels that are marked bad: {listed(used)}.")
+    return match_channels(channels, recording.channels, recording.name)
+
+
+def _join(parts: dict[str, Trials], sfreq: float | None) -> Trials:
+    if not parts:
+        raise DataError("No recordings were given.")
+    first_name, first = next(iter(parts.items()))
+    for name, part in parts.items():
+        ours, theirs = ({channel_key(c): c for c in trials.channels or ()} for trials in (first, part))
+        if ours.keys() != theirs.keys():
+            odd = [channel for key, channel in (ours | theirs).items() if (key in ours) != (key in theirs)]
+            raise DataError(
+                f"{first_name} and {name} have different channels: {listed(odd)} missing from one of them. "
+                "Choose the shared ones with --channels."
+            )
+    if sfreq is None:
+        rates = Counter(part.sfreq for part in parts.values())
+        sfreq = min(rates, key=lambda rate: (-rates[rate], rate))
+        if others := [name for name, part in parts.items() if part.sfreq != sfreq]:
+            warn(f"The recordings differ in rate. Resampled to {sfreq:g} Hz: {listed(others)}.")
+    start, stop = first.window or DEFAULT_WINDOW
+    n_times = round((stop - start) * sfreq)
+    joined = Trials.concatenate(
+        [part.resample(sfreq, n_times if part.window == first.window else None) for part in parts.values()]
+    )
+    # A code's label is worth remembering only if it was the same everywhere.
+    pairs = {pair for part in parts.values() for pair in (part.events or {}).items()}
+    uses = Counter(code for code, _ in pairs)
+    return replace(joined, events={code: label for code, label in sorted(pairs) if uses[code] == 1})

@@ -1,0 +1,121 @@
+"""PhysioNet's EEG Motor Movement/Imagery data set, eegmmidb 1.0.0 (Schalk et al. 2004)."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from eegbci_tf.data.downloads import data_directory, fetch
+from eegbci_tf.data.mne_files import read_file
+from eegbci_tf.data.recording import Recording
+from eegbci_tf.errors import SettingError, listed, require_integer, unknown_name
+from eegbci_tf.files import PathLike
+
+BASE_URL = "https://physionet.org/files/eegmmidb/1.0.0/"
+N_SUBJECTS = 109
+# T1 and T2 change their meaning with the run.
+RUN_CLASSES = {
+    1: {"T0": "eyes-open"},
+    2: {"T0": "eyes-closed"},
+    **{run: {"T1": "left", "T2": "right"} for run in (3, 4, 7, 8, 11, 12)},
+    **{run: {"T1": "fists", "T2": "feet"} for run in (5, 6, 9, 10, 13, 14)},
+}
+TASK_RUNS = {
+    "left-right": (4, 8, 12),
+    "fists-feet": (6, 10, 14),
+    "four-class": (4, 6, 8, 10, 12, 14),
+    "five-class": (2, 4, 6, 8, 10, 12, 14),
+    "left-right-executed": (3, 7, 11),
+    "fists-feet-executed": (5, 9, 13),
+    "four-class-executed": (3, 5, 7, 9, 11, 13),
+    "eyes": (1, 2),
+}
+# Runs 1 and 2 have no cues. One every 4 s gives them as many trials as the other runs have.
+_BASELINE_CUE_SECONDS = 4
+_FILE_NAME = re.compile(r"S(\d{3})R(0[1-9]|1[0-4])\.edf", re.IGNORECASE)
+
+
+def read_physionet(
+    subjects: Sequence[int] | None = None,
+    runs: Sequence[int] | None = None,
+    task: str | None = None,
+    data_dir: PathLike | None = None,
+) -> Iterator[Recording]:
+    """The runs of a task, downloaded if need be. By default subject 1, imagining the left or right fist."""
+    subjects = subjects or [1]
+    for subject in subjects:
+        require_integer("A PhysioNet subject", subject, 1, N_SUBJECTS)
+    for run in runs or ():
+        require_integer("A PhysioNet run", run, 1, max(RUN_CLASSES))
+    task = task or _smallest_task_with(runs or TASK_RUNS["left-right"])
+    if task is not None:
+        _require_in_task(runs or (), task)
+        runs = runs or TASK_RUNS[task]
+    # All files first, so that a missing one is reported before any work is done.
+    paths = [_locate(subject, run, data_dir) for subject in subjects for run in runs or ()]
+    for path in paths:
+        recording = read_file(path)
+        identify(recording)
+        assign_task(recording, task)
+        yield recording
+
+
+def identify(recording: Recording) -> None:
+    """If the recording is one of this data set's files, fill in its subject, run and meanings."""
+    match = _FILE_NAME.fullmatch(recording.name)
+    if match and set(recording.codes) <= {"T0", "T1", "T2"}:
+        recording.subject, recording.run = int(match[1]), int(match[2])
+        recording.meanings = {"T0": "rest", **RUN_CLASSES[recording.run]}
+
+
+def assign_task(recording: Recording, task: str | None) -> None:
+    """Make an identified recording's classes its default trials."""
+    if not recording.meanings or recording.run is None:
+        raise SettingError(f"--task is for data sets, and {recording.name} is not from one. Use --events.")
+    if task is not None:
+        _require_in_task([recording.run], task)
+    recording.task, recording.classes = task, RUN_CLASSES[recording.run]
+    if "T0" in recording.classes:
+        spacing = round(_BASELINE_CUE_SECONDS * recording.sfreq)
+        recording.cues = np.arange(recording.n_samples // spacing) * spacing
+        recording.codes = ["T0"] * len(recording.cues)
+
+
+def _classes(runs: Sequence[int]) -> set[str]:
+    return {label for run in runs for label in RUN_CLASSES[run].values()}
+
+
+def _smallest_task_with(runs: Sequence[int]) -> str | None:
+    tasks = [task for task, task_runs in TASK_RUNS.items() if set(runs) <= set(task_runs)]
+    return min(tasks, key=lambda task: len(TASK_RUNS[task]), default=None)
+
+
+def _require_in_task(runs: Sequence[int], task: str) -> None:
+    """Executed runs may stand in for imagined ones, but not runs of other classes."""
+    if task not in TASK_RUNS:
+        raise unknown_name("task", task, TASK_RUNS)
+    for run in runs:
+        if not _classes([run]) <= _classes(TASK_RUNS[task]):
+            raise SettingError(
+                f"Run {run} holds {' and '.join(RUN_CLASSES[run].values())}, so it is not part of the task "
+                f"{task}, whose runs are {listed(TASK_RUNS[task])}."
+            )
+
+
+@cache
+def _checksums() -> dict[str, str]:
+    lines = (files("mne") / "data" / "eegbci_checksums.txt").read_text().splitlines()
+    return dict(line.split() for line in lines if line)
+
+
+def _locate(subject: int, run: int, data_dir: PathLike | None) -> Path:
+    name = f"S{subject:03d}/S{subject:03d}R{run:02d}.edf"
+    mne_folders = [mne.get_config("MNE_DATASETS_EEGBCI_PATH"), mne.get_config("MNE_DATA"), "~/mne_data"]
+    mne_copies = [
+        Path(folder, "MNE-eegbci-data/files/eegmmidb/1.0.0", name).expanduser() for folder in mne_folders if folder
+    ]
+    return fetch(BASE_URL + name, data_directory(data_dir) / "eegmmidb" / name, _checksums()[name], mne_copies)

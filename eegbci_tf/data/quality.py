@@ -1,0 +1,32 @@
+"""Checks on the signal itself: gaps in the numbers, flat channels and an implausible scale."""
+
+import numpy as np
+
+# Scalp EEG deviates by 1 to 1,000 µV. These bounds leave room for amplified or very clean signals.
+PLAUSIBLE_VOLTS = (2e-8, 5e-3)
+
+
+def channel_spread(X: np.ndarray) -> np.ndarray:
+    """Each channel's standard deviation in a typical trial: `(trials, channels, times)` to `(channels,)`."""
+    # Shifted, so that a constant gives exactly zero whatever its size.
+    return np.median([(trial - trial[:, :1]).std(axis=-1, dtype=np.float64) for trial in X], axis=0)
+
+
+def flat_channels(spread: np.ndarray) -> np.ndarray:
+    """A mask of the channels that carry no signal, from `channel_spread`'s result."""
+    return spread <= 1e-6 * spread.max()
+
+
+def typical_amplitude(spread: np.ndarray) -> float:
+    """The median of `channel_spread`'s result over the channels that are not flat; 0 if all are."""
+    live = spread[~flat_channels(spread)]
+    return float(np.median(live)) if live.size else 0.0
+
+
+def scale_warning(amplitude: float) -> str | None:
+    """What to tell the user if `amplitude` is implausible for EEG in volts."""
+    low, high = PLAUSIBLE_VOLTS
+    if amplitude == 0 or low <= amplitude <= high:
+        return None
+    remedy = "If it is in µV, multiply it by 1e-6." if amplitude > high else "Was it scaled by 1e-6 twice?"
+    return f"The signal's typical deviation is {amplitude:.3g}, where EEG in volts has about 1e-5. {remedy}"

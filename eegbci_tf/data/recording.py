@@ -1,0 +1,57 @@
+"""`Recording`: a continuous signal and its events, as every reader returns it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eegbci_tf.data.trials import Window
+
+
+@dataclass(eq=False)
+class Recording:
+    """One run of EEG, before it is cut into trials.
+
+    Attributes:
+        name: What messages call it.
+        signal: `(channels, samples)`, float32, in volts.
+        cues: `(events,)`, the sample of each event, rising.
+        codes: Each event's text, as the file has it.
+        meanings: What the codes stand for, if the data set is known: `{"T1": "left"}`.
+        classes: The codes that become trials by default, with their labels. `None` means all codes.
+        bad_spans: `(start, end)` in samples, which no trial may touch.
+        left_out: Channels that are read but used only if asked for by name, each with the reason.
+        extent: For epochs laid end to end, the window that each one covers.
+        onsets: For such epochs, each cue's time in the original recording, in seconds.
+    """
+
+    name: str
+    signal: np.ndarray
+    sfreq: float
+    channels: list[str]
+    cues: np.ndarray
+    codes: list[str]
+    subject: int | str | None = None
+    session: int | str = 1
+    run: int | None = None
+    meanings: dict[str, str] = field(default_factory=dict)
+    classes: dict[str, str] | None = None
+    bad_spans: list[tuple[float, float]] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    extent: Window | None = None
+    onsets: np.ndarray | None = None
+    simulated: bool = False
+    task: str | None = None
+
+    @property
+    def n_samples(self) -> int:
+        return self.signal.shape[1]
+
+    @property
+    def eeg_channels(self) -> list[str]:
+        """The channels that are used unless others are asked for."""
+        return [name for name in self.channels if name not in self.left_out]
+
+    def event_counts(self) -> dict[str, int]:
+        """The number of events of each code, in sorted order."""
+        return dict(sorted(Counter(self.codes).items()))

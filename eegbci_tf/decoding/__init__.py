@@ -1,0 +1,1 @@
+"""The Decoder base class, network training, the saved format and export."""

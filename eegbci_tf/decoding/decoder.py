@@ -1,0 +1,249 @@
+"""`Decoder`, the base class of every recipe."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import asdict
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics import accuracy_score
+
+from eegbci_tf.data.sources import parse_names
+from eegbci_tf.data.trials import Trials
+from eegbci_tf.decoding.export import write_saved_model
+from eegbci_tf.decoding.input_spec import InputSpec, as_trials, is_array
+from eegbci_tf.decoding.storage import write_decoder_file
+from eegbci_tf.errors import (
+    DataError,
+    EegbciError,
+    SettingError,
+    require_integer,
+    require_positive,
+    unknown_name,
+    warn,
+)
+from eegbci_tf.files import PathLike
+
+EXPORT_FORMATS = ("savedmodel",)
+
+
+class NotTrainedError(EegbciError, NotFittedError):
+    """A decoder was used before `fit`."""
+
+
+class Decoder(ClassifierMixin, BaseEstimator, ABC):
+    """A scikit-learn classifier of unfiltered EEG trials, which owns all its preprocessing.
+
+    `X` may be `Trials`, MNE Epochs, or an array `(trials, channels, times)` in volts. Those with
+    names and a rate are matched to the decoder's; an array must have its channel order and rate.
+
+    A recipe lists its parameters in `__init__`, these among them, and implements the abstract methods.
+
+    Args:
+        sfreq: The rate of an array. Other input is resampled to it, or keeps its own if it is `None`.
+        channels: The names of an array's channels. From other input, these channels are picked.
+        seed: The same seed and data give the same decoder on the same machine. `None` varies.
+        verbose: Show progress on standard error.
+
+    Attributes:
+        classes_: The labels, sorted; the order of `predict_proba`'s columns.
+        input_: The `InputSpec` of the training trials.
+        history_: For a network, each logged value by epoch.
+    """
+
+    recipe: ClassVar[str]
+    uses_tensorflow: ClassVar[bool] = False
+
+    sfreq: float | None
+    channels: list[str] | None
+    seed: int | None
+    verbose: bool
+
+    @abstractmethod
+    def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:
+        """Learn from checked trials, `(trials, channels, times)`, and indices into `classes_`."""
+
+    @abstractmethod
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        """`(trials, channels, times)`, checked and not empty, to `(trials, classes)`."""
+
+    @abstractmethod
+    def _graph(self, eeg: Any) -> Any:
+        """`_predict_proba` in TensorFlow operations, for any batch size."""
+
+    @abstractmethod
+    def _get_arrays(self) -> dict[str, np.ndarray]:
+        """All that `_fit` learnt. The names are part of the saved format."""
+
+    @abstractmethod
+    def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
+        """Restore the state that `_fit` leaves, from `_get_arrays`'s result."""
+
+    def check_params(self) -> None:
+        """Raise a `SettingError` for a parameter out of range. Recipes extend it."""
+        if self.sfreq is not None:
+            require_positive("sfreq", self.sfreq)
+        parse_names(self.channels)
+        if self.seed is not None:
+            require_integer("seed", self.seed, 0, 2**32 - 1)
+
+    def set_params(self, **params: Any) -> Self:
+        for name in params:
+            if name not in self.get_params():
+                raise unknown_name(f"{self.recipe} parameter", name, self.get_params())
+        return super().set_params(**params)
+
+    def fit(self, X: Any, y: Any = None, **options: Any) -> Self:
+        """Train from the start. If it fails or is interrupted, the decoder stays as it was.
+
+        Args:
+            y: `(trials,)` labels, for an array or to replace the trials' own.
+            options: For a network, `validation_data` and `callbacks`.
+        """
+        self.check_params()
+        trials = self._training_trials(X, y)
+        draft = copy.copy(self)
+        draft.input_ = InputSpec.of(trials)
+        draft.classes_, targets = np.unique(trials.y, return_inverse=True)
+        draft.class_counts_ = np.bincount(targets)
+        draft.fingerprints_ = trials.fingerprints()
+        draft.history_ = {}
+        # What is saved must describe these weights, even after a later set_params.
+        draft.fitted_params_ = copy.deepcopy(self.get_params())
+        draft._fit(trials.X, targets, **options)
+        self.__dict__.update(vars(draft))
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """`(trials, classes)`, with columns in the order of `classes_`."""
+        return self._probabilities(self._conform(X))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """`(trials,)`, the likeliest label of each."""
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Accuracy on the labelled trials."""
+        trials = self._conform(X, y)
+        targets = self._targets(trials)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[trials.labelled]
+        predicted = self._probabilities(trials[trials.labelled]).argmax(axis=1)
+        return float(accuracy_score(targets, predicted, sample_weight=weights))
+
+    def seen_in_training(self, X: Any) -> np.ndarray:
+        """`(trials,)`, whether each is a training trial to the bit. A score on those means nothing."""
+        return np.isin(self._conform(X).fingerprints(), self.fingerprints_)
+
+    def save(self, path: PathLike) -> None:
+        """Write one file, atomically, that `eegbci_tf.load_decoder` reads."""
+        self._require_fitted()
+        header = {
+            "recipe": self.recipe,
+            "params": self.fitted_params_,
+            "classes": self.classes_,
+            "class_counts": self.class_counts_,
+            "input": asdict(self.input_),
+            "history": self.history_,
+        }
+        write_decoder_file(path, header, {"fingerprints": self.fingerprints_, **self._get_arrays()})
+
+    @classmethod
+    def restore(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        """The decoder that `save` wrote as this header and these arrays."""
+        defaults = cls().get_params()
+        # JSON has no tuples.
+        params = {
+            name: tuple(value) if isinstance(value, list) and isinstance(defaults[name], tuple) else value
+            for name, value in header["params"].items()
+        }
+        decoder = cls(**params)
+        decoder.check_params()
+        window = header["input"]["window"]
+        decoder.input_ = InputSpec(**{**header["input"], "window": window and tuple(window)})
+        decoder.classes_ = np.array(header["classes"])
+        decoder.class_counts_ = np.array(header["class_counts"])
+        decoder.fingerprints_ = arrays["fingerprints"]
+        decoder.history_ = header["history"]
+        decoder.fitted_params_ = decoder.get_params()
+        decoder._set_arrays(arrays)
+        return decoder
+
+    def export(self, path: PathLike, format: str = "savedmodel") -> None:
+        """Write a SavedModel, preprocessing included, that needs nothing but TensorFlow."""
+        self._require_fitted()
+        if format not in EXPORT_FORMATS:
+            raise unknown_name("export format", format, EXPORT_FORMATS)
+        spec = self.input_
+        metadata = {
+            "recipe": self.recipe,
+            "classes": self.classes_.tolist(),
+            "channels": spec.channels,
+            "sfreq": spec.sfreq,
+            "n_times": spec.n_times,
+            "window": spec.window,
+            "unit": "V",
+            "trained_on_simulated_data": spec.simulated,
+        }
+        write_saved_model(path, self._graph, (spec.n_channels, spec.n_times), metadata)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _training_trials(self, X: Any, y: Any) -> Trials:
+        trials = as_trials(X, y, self.sfreq, parse_names(self.channels))
+        if is_array(X) and trials.channels is None and trials.shape[1] > trials.shape[2]:
+            raise DataError(
+                f"X has the shape {trials.shape}: as (trials, channels, times), more channels than samples. Either "
+                "the axes are swapped, so use X.transpose(0, 2, 1), or the window is very short. "
+                "If the shape is meant, name the channels with channels=[...]."
+            )
+        if not trials.labelled.any():
+            raise DataError("There are no labelled trials to train on." + (" Pass y." if len(trials) else ""))
+        if not trials.labelled.all():
+            warn(f"{self.recipe} learns from labels only, and leaves out {(~trials.labelled).sum()} unlabelled trials.")
+            trials = trials[trials.labelled]
+        if trials.y.dtype.kind == "f" and (trials.y % 1 != 0).any():
+            raise DataError("y must be class labels, but has continuous values.")
+        counts = trials.class_counts()
+        if len(counts) < 2:
+            raise DataError(f"Training needs at least two classes, and there is only one class: {next(iter(counts))}.")
+        return trials.resample(self.sfreq or trials.sfreq)
+
+    def _conform(self, X: Any, y: Any = None) -> Trials:
+        self._require_fitted()
+        return self.input_.conform(X, y)
+
+    def _probabilities(self, trials: Trials) -> np.ndarray:
+        if len(trials) == 0:
+            return np.empty((0, len(self.classes_)))
+        probabilities = np.asarray(self._predict_proba(trials.X), dtype=np.float64)
+        # scikit-learn's log loss wants sums of 1 to float64's precision.
+        return probabilities / probabilities.sum(axis=1, keepdims=True)
+
+    def _targets(self, trials: Trials) -> np.ndarray:
+        """The labelled trials' indices into `classes_`; -1 for a class that was not in training."""
+        labels = trials.y[trials.labelled].tolist()
+        if not labels:
+            raise DataError("The trials have no labels to compare with. Pass y.")
+        # Files give labels as text, where an array may have given the same ones as numbers.
+        index = {key: row for row, label in enumerate(self.classes_.tolist()) for key in (str(label), label)}
+        targets = np.array([index.get(label, index.get(str(label), -1)) for label in labels])
+        if (targets < 0).all():
+            raise DataError(
+                f"None of the labels {sorted(set(labels))} is among the decoder's, {self.classes_.tolist()}."
+            )
+        return targets
+
+    def _require_fitted(self) -> None:
+        if not hasattr(self, "classes_"):
+            raise NotTrainedError(f"This {self.recipe} decoder is not fitted yet. Call fit first.")
+
+    def _reject_options(self, options: dict[str, Any]) -> None:
+        if options:
+            raise SettingError(f"{self.recipe}'s fit does not take {', '.join(options)}.")

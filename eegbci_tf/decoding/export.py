@@ -1,0 +1,68 @@
+"""Export to a SavedModel that needs only TensorFlow."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from eegbci_tf.errors import FileError
+from eegbci_tf.files import PathLike, atomic_output, require_writable
+
+METADATA_FILE = "assets.extra/eegbci.json"
+_SAVED_MODEL_ENTRIES = {
+    "saved_model.pb",
+    "fingerprint.pb",
+    "variables",
+    "assets",
+    "assets.extra",
+    ".DS_Store",
+}
+
+
+def require_export_target(path: PathLike) -> Path:
+    """Return `path` if it is new, empty or holds nothing but a SavedModel, which export replaces."""
+    path = require_writable(path, directory=True)
+    entries = {entry.name for entry in path.iterdir()} if path.exists() else set()
+    if entries and not ("saved_model.pb" in entries and entries <= _SAVED_MODEL_ENTRIES):
+        raise FileError(f"The folder {path} holds other files than a SavedModel. Export to a new or empty one.")
+    return path
+
+
+def write_saved_model(
+    path: PathLike,
+    probabilities: Callable[[Any], Any],
+    trial_shape: tuple[int, int],
+    metadata: dict[str, Any],
+) -> None:
+    """Write atomically.
+
+    Args:
+        probabilities: TensorFlow operations from `(batch, channels, times)` to `(batch, classes)`.
+        trial_shape: `(channels, times)`.
+        metadata: Written as JSON. Its "classes", "channels" and "sfreq" also go into the model itself.
+    """
+    path = require_export_target(path)
+    import tensorflow as tf
+
+    @tf.function(input_signature=[tf.TensorSpec((None, *trial_shape), tf.float32, name="eeg")], autograph=False)
+    def serve(eeg: tf.Tensor) -> dict[str, tf.Tensor]:
+        return {"probabilities": tf.cast(probabilities(eeg), tf.float32)}
+
+    module = tf.Module()
+    module.classes = tf.Variable([str(label) for label in metadata["classes"]], trainable=False)
+    module.channels = tf.Variable(tf.constant(metadata["channels"] or [], tf.string), trainable=False)
+    module.sfreq = tf.Variable(metadata["sfreq"], dtype=tf.float64, trainable=False)
+
+    @tf.function(input_signature=[], autograph=False)
+    def describe() -> dict[str, tf.Tensor]:
+        return {name: tf.identity(getattr(module, name)) for name in ("classes", "channels", "sfreq")}
+
+    module.serve = serve
+    module.weights = list(serve.get_concrete_function().variables)
+    with atomic_output(path, directory=True) as draft:
+        try:
+            tf.saved_model.save(module, str(draft), signatures={"serving_default": serve, "metadata": describe})
+        except tf.errors.OpError as error:
+            raise FileError(f"Cannot write {path}: {error.message}") from error
+        (draft / METADATA_FILE).parent.mkdir(exist_ok=True)
+        (draft / METADATA_FILE).write_text(json.dumps(metadata, indent=1), encoding="utf-8")

@@ -1,0 +1,150 @@
+"""What a decoder was trained on, and how new trials are made to fit it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegbci_tf.data import quality
+from eegbci_tf.data.sources import load
+from eegbci_tf.data.trials import Trials, Window, as_signal, require_channel_count
+from eegbci_tf.errors import DataError, SettingError, listed, warn
+
+# Amplitude ratios to the training data. Units differ by 1,000 at least, and sessions by far less than 10.
+_SUSPECT_SCALE, _WRONG_SCALE = 10, 200
+
+
+@dataclass(frozen=True)
+class InputSpec:
+    """The trials that a decoder takes.
+
+    Attributes:
+        channels: Names in order, or `None` if it was trained on an array without them.
+        amplitude: The training trials' typical deviation, in volts.
+        flat: Positions of the channels that were flat in training.
+        window, task, events, simulated: As in the training `Trials`.
+    """
+
+    sfreq: float
+    n_channels: int
+    n_times: int
+    channels: list[str] | None
+    amplitude: float
+    flat: list[int]
+    window: Window | None
+    task: str | None
+    events: dict[str, str] | None
+    simulated: bool
+
+    @classmethod
+    def of(cls, trials: Trials) -> "InputSpec":
+        """Check training trials, and describe them."""
+        require_finite(trials)
+        spread = quality.channel_spread(trials.X)
+        amplitude, flat = quality.typical_amplitude(spread), np.flatnonzero(quality.flat_channels(spread))
+        if amplitude == 0:
+            raise DataError("Every channel is flat, so there is nothing to learn from.")
+        if flat.size:
+            warn(f"Flat channels, which the decoder will ignore: {listed(_names(trials, flat))}.")
+        if message := quality.scale_warning(amplitude):
+            warn(message)
+        _, n_channels, n_times = trials.shape
+        return cls(
+            trials.sfreq, n_channels, n_times, trials.channels, amplitude, flat.tolist(),
+            trials.window, trials.task, trials.events, trials.simulated,
+        )  # fmt: skip
+
+    def conform(self, X: Any, y: Any = None) -> Trials:
+        """Trials with this spec's channels, window and rate. An array is taken to have them already."""
+        if is_array(X):
+            X = as_signal(X)
+            require_channel_count(X.shape, self.n_channels)
+            if X.shape[2] != self.n_times:
+                raise DataError(
+                    f"The trials have {X.shape[2]} samples, and the decoder takes {self.n_times} at "
+                    f"{self.sfreq:g} Hz. If their rate is another, pass Trials(X, y, sfreq) to have them resampled."
+                )
+        trials = as_trials(X, y, self.sfreq, self.channels)
+        require_channel_count(trials.shape, self.n_channels)
+        trials = self._fit_window(trials)
+        if len(trials):
+            require_finite(trials)
+            self._check_signal(trials)
+        return trials.resample(self.sfreq, self.n_times)
+
+    def _fit_window(self, trials: Trials) -> Trials:
+        seconds, slack = self.n_times / self.sfreq, 1.01 / min(self.sfreq, trials.sfreq)
+        if self.window is not None and trials.window is not None:
+            (start, stop), (first, last) = self.window, trials.window
+            if first <= start + slack / 2 and last >= stop - slack:
+                trials = trials.crop((max(start, first), min(stop, last)))
+            elif abs(trials.shape[2] / trials.sfreq - seconds) <= slack:
+                warn(f"The trials cover {first:g} to {last:g} s after the cue; training had {start:g} to {stop:g} s.")
+        if abs(trials.shape[2] / trials.sfreq - seconds) > slack:
+            window = f" Use the window {self.window[0]:g},{self.window[1]:g}." if self.window else ""
+            raise DataError(
+                f"The trials last {trials.shape[2] / trials.sfreq:g} s, and the decoder takes {seconds:g} s.{window}"
+            )
+        return trials
+
+    def _check_signal(self, trials: Trials) -> None:
+        spread = quality.channel_spread(trials.X)
+        if newly_flat := [row for row in np.flatnonzero(quality.flat_channels(spread)) if row not in self.flat]:
+            warn(f"Flat channels, which had signal in training: {listed(_names(trials, newly_flat))}.")
+        # Each subject and run apart, so that one file in other units cannot hide among the rest.
+        origins = np.stack([trials.subject.astype(str), trials.session.astype(str), trials.run.astype(str)])
+        _, recording = np.unique(origins, axis=1, return_inverse=True)
+        for index in range(recording.max() + 1):
+            part = spread if recording.max() == 0 else quality.channel_spread(trials.X[recording == index])
+            ratio = quality.typical_amplitude(part) / self.amplitude
+            if ratio == 0 or 1 / _SUSPECT_SCALE < ratio < _SUSPECT_SCALE:
+                continue
+            size = f"{ratio:,.0f} times larger" if ratio > 1 else f"{1 / ratio:,.0f} times smaller"
+            message = f"The data's scale is about {size} than in training. Check its units: volts against µV."
+            if not 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
+                raise DataError(message)
+            warn(message)
+
+
+def is_array(X: Any) -> bool:
+    """Whether `X` is bare numbers, which carry no rate and no channel names."""
+    first = X[0] if isinstance(X, list | tuple) and X else X
+    return not isinstance(first, Trials | mne.BaseEpochs | mne.io.BaseRaw)
+
+
+def as_trials(X: Any, y: Any, sfreq: float | None, channels: list[str] | None) -> Trials:
+    """`Trials` from `Trials`, MNE objects or an array. `sfreq` describes an array, and `y` replaces labels.
+
+    `channels` names an array's channels, and picks from those that have names.
+    """
+    if is_array(X):
+        X = as_signal(X)
+        if sfreq is None:
+            raise SettingError("An array has no sampling rate. Give one, as in make_decoder(name, sfreq=160).")
+        return Trials(X, y, sfreq, channels)
+    if isinstance(X, list | tuple) and isinstance(X[0], mne.BaseEpochs):
+        # scikit-learn splits Epochs into a list of single ones.
+        X = [load(epochs, channels=channels) for epochs in X]
+    if isinstance(X, list | tuple) and isinstance(X[0], Trials):
+        X = Trials.concatenate(X)
+    trials = X if isinstance(X, Trials) else load(X, channels=channels)
+    if channels is not None:
+        trials = replace(trials, channels=channels) if trials.channels is None else trials.pick(channels)
+    return trials if y is None else replace(trials, y=y, labelled=None)
+
+
+def require_finite(trials: Trials) -> None:
+    """Raise a `DataError` that says where the first NaN or infinity is."""
+    faulty = ~np.isfinite(trials.X).all(axis=2)
+    if faulty.any():
+        trial, row = np.argwhere(faulty)[0]
+        cue = "" if np.isnan(trials.onset[trial]) else f" (run {trials.run[trial]}, cue at {trials.onset[trial]:g} s)"
+        raise DataError(
+            f"The signal has NaN or infinite values in {faulty.any(axis=1).sum()} of {len(trials)} trials, first in "
+            f"trial {trial}{cue}, channel {_names(trials, [row])[0]}. Repair them, or leave out the trials or channel."
+        )
+
+
+def _names(trials: Trials, rows: Any) -> list[str]:
+    return [trials.channels[row] if trials.channels else str(row) for row in rows]

@@ -1,0 +1,123 @@
+"""Training a Keras network, with its compiled step kept for the next fit."""
+
+import json
+import math
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import keras
+import numpy as np
+
+from eegbci_tf.data.pipeline import batch_layout, make_dataset
+from eegbci_tf.errors import SettingError
+from eegbci_tf.progress import progress_bar
+
+Examples = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass
+class _Trainer:
+    """A compiled copy of a network, into which any network of its shape can be loaded."""
+
+    network: keras.Model
+    model: keras.Model
+    fresh_optimizer_state: list[np.ndarray]
+
+
+# Compiling takes seconds, which is as long as a fold's whole training.
+_idle_trainers: dict[tuple[Any, ...], _Trainer] = {}
+_idle_lock = threading.Lock()
+_MAX_IDLE = 4
+
+
+def train(
+    network: keras.Model,
+    examples: Examples,
+    *,
+    epochs: int,
+    batch_size: int,
+    learning_rate: float,
+    seed: int,
+    wrap: Callable[[keras.Model], keras.Model] = lambda network: network,
+    wrap_key: Hashable = None,
+    validation: Examples | None = None,
+    callbacks: Sequence[keras.callbacks.Callback] = (),
+    progress: str | None = None,
+) -> dict[str, list[float]]:
+    """Train `network` in place with Adam and cross-entropy, and return each logged value by epoch.
+
+    Args:
+        examples, validation: `(trials, ...)` inputs and `(trials,)` class indices.
+        seed: Sets the order of the trials.
+        wrap: Makes the model to train from the network, for example by adding a regulariser.
+        wrap_key: Equal for two `wrap`s only if they do the same.
+        progress: The label of a progress bar, or `None` for none.
+    """
+    steps, size = batch_layout(len(examples[0]), batch_size)
+    config = {name: value for name, value in network.get_config().items() if name != "seed"}
+    key = (type(network), json.dumps(config, default=repr), wrap_key, learning_rate, steps, size)
+    with _idle_lock:
+        trainer = _idle_trainers.pop(key, None)
+    trainer = trainer or _compile(network, wrap, learning_rate, steps)
+    _copy_state(network, trainer.network)
+    for variable, value in zip(trainer.model.optimizer.variables, trainer.fresh_optimizer_state, strict=True):
+        variable.assign(value)
+
+    with progress_bar(epochs, progress or "", "epoch", show=progress is not None) as bar:
+        history = trainer.model.fit(
+            make_dataset(*examples, batch_size=batch_size, epochs=epochs, seed=seed),
+            validation_data=None if validation is None else make_dataset(*validation, batch_size=batch_size),
+            epochs=epochs,
+            steps_per_epoch=steps,
+            callbacks=[_Monitor(bar), *callbacks],
+            shuffle=False,
+            verbose=0,
+        )
+    _copy_state(trainer.network, network)
+
+    # A user's callback may have changed the model, or may still hold it.
+    if not callbacks:
+        with _idle_lock:
+            _idle_trainers[key] = trainer
+            while len(_idle_trainers) > _MAX_IDLE:
+                del _idle_trainers[next(iter(_idle_trainers))]
+    return {name: [float(value) for value in values] for name, values in history.history.items()}
+
+
+def _compile(
+    network: keras.Model, wrap: Callable[[keras.Model], keras.Model], learning_rate: float, steps: int
+) -> _Trainer:
+    twin = type(network).from_config(network.get_config())
+    model = wrap(twin)
+    model.compile(
+        optimizer=keras.optimizers.Adam(learning_rate),
+        loss="sparse_categorical_crossentropy",
+        weighted_metrics=["accuracy"],
+        # A step is so short that returning to Python after each would double its time.
+        steps_per_execution=steps,
+    )
+    model.optimizer.build(model.trainable_variables)
+    return _Trainer(twin, model, [variable.numpy() for variable in model.optimizer.variables])
+
+
+def _copy_state(source: keras.Model, target: keras.Model) -> None:
+    """Copy the weights, and also the state of the dropout layers' generators."""
+    for source_layer, target_layer in zip(source.layers, target.layers, strict=True):
+        for source_variable, target_variable in zip(source_layer.variables, target_layer.variables, strict=True):
+            target_variable.assign(source_variable.value)
+
+
+class _Monitor(keras.callbacks.Callback):
+    """Moves the progress bar, and stops a run whose loss is no longer a number."""
+
+    def __init__(self, bar: Any) -> None:
+        super().__init__()
+        self._bar = bar
+
+    def on_epoch_end(self, epoch: int, logs: dict[str, float]) -> None:
+        if not math.isfinite(logs["loss"]):
+            raise SettingError(f"The loss became NaN or infinite in epoch {epoch + 1}. Try a lower learning_rate.")
+        self._bar.set_postfix({name: f"{logs[name]:.3f}" for name in ("loss", "val_loss") if name in logs}, False)
+        self._bar.update()

@@ -1,0 +1,53 @@
+"""Figures. They are drawn without pyplot, so they need no screen and change no global state."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.metrics import confusion_matrix
+
+from eegbci_tf.files import PathLike, atomic_output
+
+
+def plot_learning_curves(history: Mapping[str, Sequence[float]], title: str, chance: float | None = None) -> Figure:
+    """Loss and accuracy by epoch, from a decoder's `history_`, with validation curves if it has them."""
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    loss_axes, accuracy_axes = figure.subplots(1, 2)
+    for axes, name in ((loss_axes, "loss"), (accuracy_axes, "accuracy")):
+        for key, label in ((name, "training"), (f"val_{name}", "validation")):
+            if key in history:
+                axes.plot(np.arange(1, len(history[key]) + 1), history[key], label=label, linewidth=1.3)
+        axes.set(xlabel="epoch", ylabel=name)
+        axes.spines[["top", "right"]].set_visible(False)
+    if chance is not None:
+        accuracy_axes.axhline(chance, color="grey", linestyle="--", linewidth=1, label="chance")
+    loss_axes.set_ylim(bottom=0)
+    accuracy_axes.set_ylim(0, 1.02)
+    accuracy_axes.legend(loc="lower right", frameon=False)
+    return figure
+
+
+def plot_confusion(labels: np.ndarray, predicted: np.ndarray, title: str) -> Figure:
+    """Counts of trials by true and predicted class, shaded by their share of the true class."""
+    classes = np.union1d(labels, predicted)
+    counts = confusion_matrix(labels, predicted, labels=classes)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    side = 3.2 + 0.5 * len(classes)
+    figure = Figure(figsize=(side + 0.6, side), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    axes = figure.subplots()
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.6 else "black"
+        axes.text(column, row, f"{count}\n({shares[row, column]:.0%})", ha="center", va="center", color=colour)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks(range(len(classes)), [str(label) for label in classes], parse_math=False)
+    axes.set(xlabel="predicted class", ylabel="true class")
+    return figure
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write atomically, in the format of the path's extension."""
+    with atomic_output(path) as draft:
+        figure.savefig(draft, dpi=150)

@@ -1,0 +1,45 @@
+"""Filters along time. Each is a linear map, so `as_matrix` can carry it into a TensorFlow graph."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from eegbci_tf.errors import SettingError, require_interval
+
+Band = tuple[float, float]
+ORDER = 4
+
+
+def require_band(band: Any, sfreq: float | None = None) -> Band:
+    """Return `band` in Hz, or raise a `SettingError`. With `sfreq` it must lie below the Nyquist frequency."""
+    low, high = require_interval("band", band, "8,30")
+    if low < 0:
+        raise SettingError(f"band must not be negative; got {band!r}.")
+    if sfreq is not None and high >= sfreq / 2:
+        raise SettingError(f"band must end below {sfreq / 2:g} Hz, half the sampling rate; got {band!r}.")
+    return low, high
+
+
+def band_pass(X: np.ndarray, sfreq: float, band: Band) -> np.ndarray:
+    """A 4th-order Butterworth filter, forwards and backwards over the last axis. From 0 Hz it is a low-pass."""
+    low, high = require_band(band, sfreq)
+    edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
+    sections = signal.butter(ORDER, edges, kind, fs=sfreq, output="sos")
+    # Three of the slowest periods let the filter settle before the trial starts.
+    padding = min(X.shape[-1] - 1, round(3 * sfreq / (low or high)))
+    return signal.sosfiltfilt(sections, X, axis=-1, padlen=padding)
+
+
+def as_matrix(linear_map: Callable[[np.ndarray], np.ndarray], n_times: int) -> np.ndarray:
+    """The float32 `(n_times, times out)` matrix for which `X @ matrix` is `linear_map(X)`."""
+    chunk = 512
+    responses = [
+        linear_map(np.eye(min(chunk, n_times - start), n_times, start)).astype(np.float32)
+        for start in range(0, n_times, chunk)
+    ]
+    matrix = np.concatenate(responses)
+    # The filter's far tail is of no weight, and subnormal floats are very slow.
+    matrix[np.abs(matrix) < 1e-20] = 0
+    return matrix

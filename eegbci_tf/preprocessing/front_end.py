@@ -1,0 +1,72 @@
+"""The preprocessing that most recipes share: centre, band-pass, limit the rate, scale."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eegbci_tf.data import quality
+from eegbci_tf.data.resampling import resample
+from eegbci_tf.errors import DataError
+from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
+
+_MIN_SAMPLES = 8
+_SAMPLES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """Turns unfiltered trials in volts into filtered ones with a typical deviation of 1.
+
+    Attributes:
+        sfreq: The input's rate.
+        band: In Hz, or `None` for no filter.
+        max_sfreq: A higher rate is brought down to this one.
+        gains: `(channels,)`. One value for all, which keeps their proportions, but 0 for a flat one.
+    """
+
+    sfreq: float
+    band: Band | None
+    max_sfreq: float
+    gains: np.ndarray
+
+    @classmethod
+    def fit(cls, X: np.ndarray, sfreq: float, band: Band | None, max_sfreq: float) -> tuple["FrontEnd", np.ndarray]:
+        """Learn the gains from training trials, `(trials, channels, times)`. Also returns those, transformed."""
+        if band is not None:
+            band = require_band(band, min(sfreq, max_sfreq))
+        if X.shape[-1] * min(1, max_sfreq / sfreq) < _MIN_SAMPLES:
+            raise DataError(f"The window is too short: it has {X.shape[-1]} samples. Use a longer one.")
+        unscaled = cls(sfreq, band, max_sfreq, np.ones(X.shape[1], np.float32))
+        filtered = unscaled.transform(X)
+        spread = quality.channel_spread(filtered)
+        flat = quality.flat_channels(quality.channel_spread(X))
+        gains = np.where(flat, 0, 1 / np.median(spread[~flat])).astype(np.float32)
+        filtered *= gains[:, None]
+        return replace(unscaled, gains=gains), filtered
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        """`(trials, channels, times)` to float32 `(trials, channels, times out)`."""
+        out = np.empty((*X.shape[:2], self.n_times_out(X.shape[2])), np.float32)
+        # In parts, because the filter makes several float64 copies.
+        step = max(1, _SAMPLES_AT_ONCE // (X.shape[1] * X.shape[2]))
+        for start in range(0, len(X), step):
+            out[start : start + step] = self._along_time(X[start : start + step]) * self.gains[:, None]
+        return out
+
+    def graph(self, eeg: Any) -> Any:
+        """`transform` on a TensorFlow tensor. Its matrix is derived from the same code."""
+        import tensorflow as tf
+
+        # The matrix centres too, but float32 would lose the signal under a headset's offset.
+        centred = eeg - tf.reduce_mean(eeg, axis=-1, keepdims=True)
+        return (centred * self.gains[:, None]) @ as_matrix(self._along_time, eeg.shape[-1])
+
+    def n_times_out(self, n_times: int) -> int:
+        return round(n_times * min(1, self.max_sfreq / self.sfreq))
+
+    def _along_time(self, X: np.ndarray) -> np.ndarray:
+        X = X - X.mean(axis=-1, keepdims=True, dtype=np.float64)
+        if self.sfreq > self.max_sfreq:
+            X = resample(X, self.sfreq, self.max_sfreq, self.n_times_out(X.shape[-1]))
+        return X if self.band is None else band_pass(X, min(self.sfreq, self.max_sfreq), self.band)

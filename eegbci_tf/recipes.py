@@ -1,0 +1,65 @@
+"""Recipes by name."""
+
+from typing import Any, TypeVar
+
+from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.decoding.storage import damaged, read_decoder_file
+from eegbci_tf.errors import FileError, SettingError, unknown_name
+from eegbci_tf.files import PathLike
+from eegbci_tf.nsl_eegnet.decoders import EEGNetDecoder, NSLEEGNetDecoder
+from eegbci_tf.transfer.tangent import TangentDecoder
+
+DecoderClass = TypeVar("DecoderClass", bound=type[Decoder])
+_BUILT_IN: tuple[type[Decoder], ...] = (EEGNetDecoder, NSLEEGNetDecoder, TangentDecoder)
+_recipes = {decoder_class.recipe: decoder_class for decoder_class in _BUILT_IN}
+
+
+def register_recipe(decoder_class: DecoderClass) -> DecoderClass:
+    """Make a `Decoder` subclass known under its `recipe` name. Works as a class decorator."""
+    if "recipe" not in vars(decoder_class) or _recipes.get(decoder_class.recipe) in _BUILT_IN:
+        raise SettingError(f"{decoder_class.__name__} needs a `recipe` name of its own.")
+    _recipes[decoder_class.recipe] = decoder_class
+    return decoder_class
+
+
+def recipe_names() -> list[str]:
+    """The names that `make_decoder` takes."""
+    return list(_recipes)
+
+
+def recipe_class(name: str) -> type[Decoder]:
+    """The class behind a recipe's name."""
+    if name not in _recipes:
+        raise unknown_name("recipe", name, _recipes)
+    return _recipes[name]
+
+
+def make_decoder(name: str, **params: Any) -> Decoder:
+    """An untrained decoder of the recipe `name`, with its parameters checked."""
+    decoder = recipe_class(name)().set_params(**params)
+    decoder.check_params()
+    return decoder
+
+
+def load_decoder(path: PathLike) -> Decoder:
+    """The decoder that `Decoder.save` wrote."""
+    header, arrays = read_decoder_file(path)
+    try:
+        return _class_in(header, path).restore(header, arrays)
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+        raise damaged(path, error) from error
+
+
+def saved_recipe(path: PathLike) -> type[Decoder]:
+    """The class of a saved decoder, without building it."""
+    return _class_in(read_decoder_file(path)[0], path)
+
+
+def _class_in(header: dict[str, Any], path: PathLike) -> type[Decoder]:
+    name = str(header.get("recipe"))
+    if name not in _recipes:
+        raise FileError(
+            f"{path} holds the recipe {name!r}, which is not known here. "
+            "Upgrade eegbci_tf, or import the module that registers it."
+        )
+    return _recipes[name]

@@ -1,0 +1,129 @@
+"""The recipe `tangent`: covariances in the Riemannian tangent space (Barachant et al. 2012)."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.linear_model import LogisticRegression
+
+from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
+from eegbci_tf.errors import require_positive
+from eegbci_tf.preprocessing.filters import Band
+
+# Keeps the logarithm finite for a trial with no signal at all. Scaled trials have variances near 1.
+_RIDGE = 1e-10
+
+
+class TangentDecoder(FilteredDecoder):
+    """A band-pass filter, OAS covariances, pyRiemann's tangent space and logistic regression.
+
+    Args:
+        C: The inverse strength of the regression's L2 penalty.
+
+    `Decoder` and `FilteredDecoder` describe the other parameters. Nothing in it is random or slow, so
+    `seed` and `verbose` have no effect.
+
+    Attributes:
+        reference_: `(channels, channels)`, the Riemannian mean of the training covariances.
+        coef_, intercept_: `(classes, features)` and `(classes,)`; the probabilities are their softmax.
+    """
+
+    recipe = "tangent"
+
+    def __init__(
+        self,
+        *,
+        sfreq: float | None = None,
+        channels: list[str] | None = None,
+        band: Band | None = (8.0, 30.0),
+        max_sfreq: float = 512.0,
+        C: float = 1.0,
+        seed: int | None = 0,
+        verbose: bool = True,
+    ) -> None:
+        self.sfreq = sfreq
+        self.channels = channels
+        self.band = band
+        self.max_sfreq = max_sfreq
+        self.C = C
+        self.seed = seed
+        self.verbose = verbose
+
+    def check_params(self) -> None:
+        super().check_params()
+        require_positive("C", self.C)
+
+    def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:
+        from pyriemann.tangentspace import TangentSpace
+
+        self._reject_options(options)
+        space = TangentSpace()
+        features = space.fit_transform(_covariances(self._fit_front_end(X)))
+        regression = LogisticRegression(C=self.C, max_iter=1000).fit(features, targets)
+        self.reference_, self.coef_, self.intercept_ = (
+            space.reference_,
+            regression.coef_,
+            regression.intercept_,
+        )
+        if len(self.classes_) == 2:
+            # scikit-learn keeps one row for two classes; with a row of zeros, softmax is its sigmoid.
+            self.coef_ = np.vstack([np.zeros_like(self.coef_), self.coef_])
+            self.intercept_ = np.append(0.0, self.intercept_)
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        from pyriemann.tangentspace import TangentSpace
+
+        space = TangentSpace()
+        space.reference_ = self.reference_
+        features = space.transform(_covariances(self.front_end_.transform(X)))
+        return softmax(features @ self.coef_.T + self.intercept_, axis=1)
+
+    def _graph(self, eeg: Any) -> Any:
+        import tensorflow as tf
+
+        # Small eigenvalues need float64.
+        covariances = _covariances_graph(tf.cast(self.front_end_.graph(eeg), tf.float64))
+        values, vectors = np.linalg.eigh(self.reference_)
+        whitener = vectors / np.sqrt(values) @ vectors.T
+        values, vectors = tf.linalg.eigh(tf.matmul(whitener, covariances) @ whitener)
+        logarithms = tf.matmul(vectors * tf.math.log(values)[:, None], vectors, transpose_b=True)
+        # The tangent vector is the upper triangle, with the entries off the diagonal times sqrt(2).
+        rows, columns = np.triu_indices(len(whitener))
+        weights = np.zeros((*whitener.shape, len(self.coef_)))
+        weights[rows, columns] = (self.coef_ * np.where(rows == columns, 1, np.sqrt(2))).T
+        return tf.nn.softmax(tf.tensordot(logarithms, weights, axes=2) + self.intercept_)
+
+    def _get_arrays(self) -> dict[str, np.ndarray]:
+        return super()._get_arrays() | {
+            "reference": self.reference_,
+            "coef": self.coef_,
+            "intercept": self.intercept_,
+        }
+
+    def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
+        super()._set_arrays(arrays)
+        n_channels, n_classes = self.input_.n_channels, len(self.classes_)
+        self.reference_ = arrays["reference"].reshape(n_channels, n_channels)
+        self.coef_ = arrays["coef"].reshape(n_classes, n_channels * (n_channels + 1) // 2)
+        self.intercept_ = arrays["intercept"].reshape(n_classes)
+
+
+def _covariances(X: np.ndarray) -> np.ndarray:
+    """`(trials, channels, times)` to `(trials, channels, channels)`. Shrinkage copes with deficient rank."""
+    from pyriemann.estimation import Covariances
+
+    return Covariances("oas").fit_transform(X.astype(np.float64)) + _RIDGE * np.eye(X.shape[1])
+
+
+def _covariances_graph(X: Any) -> Any:
+    """`_covariances` in TensorFlow: scikit-learn's form of OAS (Chen et al. 2010, equation 23)."""
+    import tensorflow as tf
+
+    _, n_channels, n_times = X.shape
+    X -= tf.reduce_mean(X, axis=-1, keepdims=True)
+    empirical = tf.matmul(X, X, transpose_b=True) / n_times
+    mean_square = tf.reduce_mean(empirical**2, axis=(1, 2), keepdims=True)
+    mean_variance = tf.linalg.trace(empirical)[:, None, None] / n_channels
+    denominator = (n_times + 1) * (mean_square - mean_variance**2 / n_channels)
+    shrinkage = tf.clip_by_value(tf.math.divide_no_nan(mean_square + mean_variance**2, denominator), 0, 1)
+    return (1 - shrinkage) * empirical + (shrinkage * mean_variance + _RIDGE) * np.eye(n_channels)
