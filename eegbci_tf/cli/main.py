@@ -47,11 +47,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Run the command, and exit with 0, with 2 for what the user can put right, or with 130 on Ctrl-C."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     debug = "--debug" in arguments
-    if argv is None and not debug:
-        # Only when it reads sys.argv itself does the parser expand wildcards on Windows.
-        run_with = None
-    else:
-        run_with = [argument for argument in arguments if argument != "--debug"]
+    # Only when it reads sys.argv itself does the parser expand wildcards on Windows.
+    run_with = None if argv is None and not debug else [argument for argument in arguments if argument != "--debug"]
     try:
         with output.printed_warnings(debug=debug):
             app(args=run_with, prog_name="eegbci")

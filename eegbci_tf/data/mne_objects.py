@@ -16,7 +16,7 @@ _NOT_EEG = re.compile(
     re.IGNORECASE,
 )
 # Annotations that mark unusable signal or a break in it, not a cue.
-_NOT_A_CUE = re.compile(r"(bad|edge)(?![a-z])|boundary$|new segment", re.IGNORECASE)
+_NOT_A_CUE = re.compile(r"(?i:bad|edge)(?![a-z])|(?i:boundary$|new segment)")
 MARKED_BAD = "marked bad"
 
 
@@ -33,10 +33,10 @@ def from_raw(raw: Any, name: str = "the Raw object") -> Recording:
         elif code:
             events.append((round(start), code))
     triggers = _stim_events(raw)
-    # Annotations made from the stim channel repeat its events, with better names.
-    if not {cue for cue, _ in triggers} <= {cue for cue, _ in events}:
-        events += triggers
-    events = sorted(set(events))
+    # Annotations made from the stim channel repeat its events with better names, so they are the default.
+    repeated = triggers and {cue for cue, _ in triggers} <= {cue for cue, _ in events}
+    classes = {code: code for _, code in events} if repeated else None
+    events = sorted({*events, *triggers})
     return Recording(
         name,
         raw.get_data(picks=rows).astype(np.float32),
@@ -44,6 +44,7 @@ def from_raw(raw: Any, name: str = "the Raw object") -> Recording:
         channels,
         cues=np.array([cue for cue, _ in events], dtype=int),
         codes=[code for _, code in events],
+        classes=classes,
         bad_spans=bad_spans,
         left_out=left_out,
     )
@@ -61,7 +62,7 @@ def from_epochs(epochs: Any, name: str = "the Epochs object") -> Recording:
     sfreq, n_times, first = epochs.info["sfreq"], data.shape[2], round(epochs.tmin * epochs.info["sfreq"])
     code_of = {number: tidy_code(text) for text, number in epochs.event_id.items()}
     # Event samples stay at the recording's rate when epochs are decimated or resampled.
-    event_sfreq = float(getattr(epochs, "_raw_sfreq", sfreq))
+    event_sfreq = np.asarray(getattr(epochs, "_raw_sfreq", sfreq)).item()
     return Recording(
         name,
         np.concatenate(data, axis=1),

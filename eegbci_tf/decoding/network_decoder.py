@@ -56,7 +56,10 @@ class NetworkDecoder(FilteredDecoder):
     ) -> None:
         self._reject_options(options)
         inputs = self._fit_front_end(X)
-        validation = None if validation_data is None else self._validation_examples(validation_data)
+        validation = None
+        if validation_data is not None:
+            given = validation_data if isinstance(validation_data, tuple) else (validation_data,)
+            validation = self.network_examples(*given)
         network_seed, order_seed = np.random.default_rng(self.seed).integers(2**30, size=2).tolist()
         self.network_ = self._new_network(network_seed)
 
@@ -76,11 +79,12 @@ class NetworkDecoder(FilteredDecoder):
             progress=self.recipe if self.verbose else None,
         )
 
-    def _validation_examples(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
-        trials = self._conform(*data) if isinstance(data, tuple) else self._conform(data)
+    def network_examples(self, X: Any, y: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """The labelled trials as `network_` takes them, `(trials, channels, times)`, and their class indices."""
+        trials = self._conform(X, y)
         targets = self._targets(trials)
         if (targets < 0).any():
-            raise DataError("The validation trials have a class that the training trials lack.")
+            raise DataError("The trials have a class that the training trials lack.")
         return self.front_end_.transform(trials.X[trials.labelled]), targets.astype(np.int32)
 
     def _new_network(self, seed: int) -> "keras.Model":

@@ -14,11 +14,13 @@ def plot_learning_curves(history: Mapping[str, Sequence[float]], title: str, cha
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     figure.suptitle(title, parse_math=False)
     loss_axes, accuracy_axes = figure.subplots(1, 2)
-    for axes, name in ((loss_axes, "loss"), (accuracy_axes, "accuracy")):
+    # Without a regulariser's term, so that recipes can be compared.
+    loss = "labelled_loss" if "labelled_loss" in history else "loss"
+    for axes, name, quantity in ((loss_axes, loss, "cross-entropy"), (accuracy_axes, "accuracy", "accuracy")):
         for key, label in ((name, "training"), (f"val_{name}", "validation")):
             if key in history:
                 axes.plot(np.arange(1, len(history[key]) + 1), history[key], label=label, linewidth=1.3)
-        axes.set(xlabel="epoch", ylabel=name)
+        axes.set(xlabel="epoch", ylabel=quantity)
         axes.spines[["top", "right"]].set_visible(False)
     if chance is not None:
         accuracy_axes.axhline(chance, color="grey", linestyle="--", linewidth=1, label="chance")

@@ -133,7 +133,13 @@ def _checked_split(trials: Trials, protocol: str, decoders: dict[str, Decoder]) 
             require_finite(trials.pick(decoder.channels) if decoder.channels and trials.channels else trials)
         except DataError as error:
             raise DataError(f"Subject {trials.subject[0]}: {error}") from error
-    return PROTOCOLS[protocol](trials)
+    split, fingerprints = PROTOCOLS[protocol](trials), trials.fingerprints()
+    if n_copies := sum(np.isin(fingerprints[test], fingerprints[training]).sum() for training, test in split.folds):
+        raise DataError(
+            f"Subject {trials.subject[0]}: {n_copies} test trials are identical to training trials, so the score "
+            "would be too good to be true. Remove the copies."
+        )
+    return split
 
 
 def _held_out_predictions(decoder: Decoder, trials: Trials, split: Split, bar: Any) -> pd.DataFrame:

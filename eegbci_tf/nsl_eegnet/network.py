@@ -114,6 +114,11 @@ class EEGNet(keras.Model):
         """As Keras's, but with XLA by default. Keras leaves it off on a CPU, where this form gains most."""
         super().compile(*args, jit_compile=jit_compile, **kwargs)
 
+    def compile_from_config(self, config: dict[str, Any]) -> None:
+        """Keras would not restore the optimizer of a model that overrides `compile`."""
+        self.compile(**keras.saving.deserialize_keras_object(config))
+        self.optimizer.build(self.trainable_variables)
+
     def get_config(self) -> dict[str, Any]:
         shape = (
             "n_channels",

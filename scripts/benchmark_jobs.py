@@ -1,0 +1,109 @@
+"""One training job of the benchmark. Prints its timings as a line of JSON.
+
+benchmark.py runs each job in a process of its own, and braindecode's in another environment, so
+every import of a framework is inside the job that needs it.
+"""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+N_TRIALS, N_CHANNELS, N_TIMES, N_CLASSES = 240, 22, 875, 4
+SFREQ, BATCH_SIZE, KERNEL_LENGTH = 250, 16, 64
+
+# A job trains on `X, y` for `epochs`, calls `tick` as `fit` starts and after each epoch, and returns a version.
+Tick = Callable[[], None]
+
+
+def _keras_ticker(tick: Tick) -> Any:
+    import keras
+
+    return keras.callbacks.LambdaCallback(on_epoch_end=lambda epoch, logs: tick())
+
+
+def _tensorflow_version() -> str:
+    import keras
+    import tensorflow as tf
+
+    return f"TensorFlow {tf.__version__}, Keras {keras.__version__}"
+
+
+def recipe(name: str, X: np.ndarray, y: np.ndarray, epochs: int, tick: Tick) -> str:
+    """A recipe's public `fit`, from volts, with its checks and its filter."""
+    import eegbci_tf
+
+    decoder = eegbci_tf.make_decoder(
+        name, sfreq=SFREQ, epochs=epochs, batch_size=BATCH_SIZE, kernel_length=KERNEL_LENGTH, verbose=False
+    )
+    callbacks = [_keras_ticker(tick)]
+    tick()
+    decoder.fit(X * 1e-5, y, callbacks=callbacks)
+    return _tensorflow_version()
+
+
+def keras_model(form: str, X: np.ndarray, y: np.ndarray, epochs: int, tick: Tick) -> str:
+    """A plain `compile` and `fit` on arrays."""
+    from eegbci_tf.nsl_eegnet.network import EEGNet
+    from eegbci_tf.nsl_eegnet.textbook import textbook_eegnet
+
+    build, inputs = (textbook_eegnet, X[..., None]) if form == "textbook" else (EEGNet, X)
+    model = build(N_CHANNELS, N_TIMES, N_CLASSES, KERNEL_LENGTH)
+    model.compile(optimizer="adam", loss="sparse_categorical_crossentropy", metrics=["accuracy"])
+    tick()
+    model.fit(inputs, y, batch_size=BATCH_SIZE, epochs=epochs, verbose=0, callbacks=[_keras_ticker(tick)])
+    return _tensorflow_version()
+
+
+def braindecode_classifier(X: np.ndarray, y: np.ndarray, epochs: int, tick: Tick) -> str:
+    """braindecode's EEGNet through its public `EEGClassifier.fit`."""
+    import braindecode
+    import torch
+    from braindecode.models import EEGNet
+    from skorch.callbacks import Callback
+
+    class Ticker(Callback):
+        def on_epoch_end(self, net: Any, **_: Any) -> None:
+            tick()
+
+    network = EEGNet(n_chans=N_CHANNELS, n_outputs=N_CLASSES, n_times=N_TIMES, kernel_length=KERNEL_LENGTH)
+    classifier = braindecode.EEGClassifier(
+        network,
+        optimizer=torch.optim.Adam,
+        lr=0.001,
+        batch_size=BATCH_SIZE,
+        max_epochs=epochs,
+        train_split=None,
+        callbacks=[Ticker()],
+        verbose=0,
+    )
+    tick()
+    classifier.fit(X, y)
+    return f"braindecode {braindecode.__version__}, PyTorch {torch.__version__}"
+
+
+JOBS: dict[str, Callable[[np.ndarray, np.ndarray, int, Tick], str]] = {
+    "eegnet": partial(recipe, "eegnet"),
+    "nsl-eegnet": partial(recipe, "nsl-eegnet"),
+    "keras-fit": partial(keras_model, "fast"),
+    "braindecode": braindecode_classifier,
+    "textbook": partial(keras_model, "textbook"),
+}
+
+
+def main(name: str, epochs: str) -> None:
+    # Speed does not depend on the values, so noise will do.
+    X = np.random.default_rng(0).standard_normal((N_TRIALS, N_CHANNELS, N_TIMES), dtype=np.float32)
+    ticks: list[float] = []
+    versions = JOBS[name](X, np.arange(N_TRIALS) % N_CLASSES, int(epochs), lambda: ticks.append(time.perf_counter()))
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps({"epoch_seconds": np.diff(ticks).tolist(), "peak_bytes": peak_bytes, "versions": versions}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
