@@ -32,10 +32,13 @@ def test_trials_equal_mnes_epochs(data_dir):
     [
         (None, {"left": {4, 8, 12}, "right": {4, 8, 12}}),
         ("fists-feet", {"fists": {6, 10, 14}, "feet": {6, 10, 14}}),
-        ("five-class", {"left": {4, 8, 12}, "right": {4, 8, 12}, "fists": {6, 10, 14}, "feet": {6, 10, 14}, "eyes-closed": {2}}),
+        (
+            "five-class",
+            {"left": {4, 8, 12}, "right": {4, 8, 12}, "fists": {6, 10, 14}, "feet": {6, 10, 14}, "eyes-closed": {2}},
+        ),
         ("eyes", {"eyes-open": {1}, "eyes-closed": {2}}),
     ],
-)  # fmt: skip
+)
 def test_tasks(data_dir, task, runs_of):
     trials = load("physionet", task=task, data_dir=data_dir)
     assert {label: set(trials.run[trials.y == label]) for label in trials.y} == runs_of

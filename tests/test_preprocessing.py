@@ -22,8 +22,9 @@ def test_filter_has_a_butterworths_squared_gain_and_no_delay(hz):
 
 
 @pytest.mark.parametrize(
-    ("sfreq", "band", "n_out"), [(160, (8, 30), 700), (160, (0.5, 40), 700), (160, (0, 4), 700), (160, None, 700), (1000, (8, 30), 358)]
-)  # fmt: skip
+    ("sfreq", "band", "n_out"),
+    [(160, (8, 30), 700), (160, (0.5, 40), 700), (160, (0, 4), 700), (160, None, 700), (1000, (8, 30), 358)],
+)
 def test_graph_equals_transform_under_a_large_offset(sfreq, band, n_out):
     X = np.random.default_rng(0).normal(4e-3, 1e-5, (3, 2, 700)).astype(np.float32)
     front_end, inputs = FrontEnd.fit(X, sfreq, band, 512)

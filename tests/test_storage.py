@@ -37,8 +37,13 @@ def rewritten(saved, path, changes):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "Upgrade"), ({"recipe": "new"}, "not known"), ({"input": {}}, "damaged"), ({"classes": [1]}, "damaged")],
-)  # fmt: skip
+    [
+        ({"format_version": 2}, "Upgrade"),
+        ({"recipe": "new"}, "not known"),
+        ({"input": {}}, "damaged"),
+        ({"classes": [1]}, "damaged"),
+    ],
+)
 def test_header_that_does_not_fit(saved, tmp_path, change, message):
     with pytest.raises(EegbciError, match=message):
         load_decoder(

@@ -1,0 +1,35 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import eegbci_tf
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = {
+    f"{page.name}-{number}": code
+    for page in PAGES
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL), start=1)
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_python_example_runs(name, easy, request, monkeypatch, tmp_path):
+    code = EXAMPLES[name]
+    if "physionet" in code:
+        monkeypatch.setenv("EEGBCI_DATA", str(request.getfixturevalue("data_dir")))
+    monkeypatch.chdir(tmp_path)
+    if "tf.saved_model.load" in code:
+        eegbci_tf.make_decoder("tangent").fit(easy).export("saved_model")
+    exec(compile(code, name, "exec"), {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
