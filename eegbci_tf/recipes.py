@@ -7,10 +7,20 @@ from eegbci_tf.decoding.storage import damaged, read_decoder_file
 from eegbci_tf.errors import FileError, SettingError, unknown_name
 from eegbci_tf.files import PathLike
 from eegbci_tf.nsl_eegnet.decoders import EEGNetDecoder, NSLEEGNetDecoder
+from eegbci_tf.svae.baselines import CSPDecoder, FBCSPDecoder
+from eegbci_tf.svae.decoders import EnvelopeCNNDecoder, SVAEDecoder
 from eegbci_tf.transfer.tangent import TangentDecoder
 
 DecoderClass = TypeVar("DecoderClass", bound=type[Decoder])
-_BUILT_IN: tuple[type[Decoder], ...] = (EEGNetDecoder, NSLEEGNetDecoder, TangentDecoder)
+_BUILT_IN: tuple[type[Decoder], ...] = (
+    EEGNetDecoder,
+    NSLEEGNetDecoder,
+    SVAEDecoder,
+    EnvelopeCNNDecoder,
+    FBCSPDecoder,
+    CSPDecoder,
+    TangentDecoder,
+)
 _recipes = {decoder_class.recipe: decoder_class for decoder_class in _BUILT_IN}
 
 

@@ -13,7 +13,8 @@ from sklearn.metrics import accuracy_score
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.export import write_saved_model
-from eegbci_tf.decoding.input_spec import InputSpec, as_trials, is_array
+from eegbci_tf.decoding.input_spec import InputSpec
+from eegbci_tf.decoding.labels import encode_labels, training_trials, without_minus_one
 from eegbci_tf.decoding.storage import write_decoder_file
 from eegbci_tf.errors import (
     DataError,
@@ -22,7 +23,6 @@ from eegbci_tf.errors import (
     require_integer,
     require_positive,
     unknown_name,
-    warn,
 )
 from eegbci_tf.files import PathLike
 
@@ -55,6 +55,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
 
     recipe: ClassVar[str]
     uses_tensorflow: ClassVar[bool] = False
+    learns_from_unlabelled: ClassVar[bool] = False
 
     sfreq: float | None
     channels: list[str] | None
@@ -63,7 +64,10 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:
-        """Learn from checked trials, `(trials, channels, times)`, and indices into `classes_`."""
+        """Learn from checked trials, `(trials, channels, times)`, and indices into `classes_`.
+
+        A recipe that `learns_from_unlabelled` also gets those trials, with the index -1.
+        """
 
     @abstractmethod
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
@@ -103,12 +107,16 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
             options: For a network, `validation_data` and `callbacks`.
         """
         self.check_params()
-        trials = self._training_trials(X, y)
+        trials = training_trials(X, y, self.sfreq, self.channels, keep_unlabelled=self.learns_from_unlabelled)
         draft = copy.copy(self)
         draft.input_ = InputSpec.of(trials)
-        draft.classes_, targets = np.unique(trials.y, return_inverse=True)
-        draft.class_counts_ = np.bincount(targets)
-        draft.fingerprints_ = trials.fingerprints()
+        draft.classes_, targets = encode_labels(trials)
+        draft.class_counts_ = np.bincount(targets[trials.labelled])
+        fingerprints = trials.fingerprints()
+        draft.fingerprints_, draft.unlabelled_fingerprints_ = (
+            fingerprints[trials.labelled],
+            fingerprints[~trials.labelled],
+        )
         draft.history_ = {}
         # What is saved must describe these weights, even after a later set_params.
         draft.fitted_params_ = copy.deepcopy(self.get_params())
@@ -133,9 +141,14 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         predicted = self._probabilities(trials[trials.labelled]).argmax(axis=1)
         return float(accuracy_score(targets, predicted, sample_weight=weights))
 
-    def seen_in_training(self, X: Any) -> np.ndarray:
-        """`(trials,)`, whether each is a training trial to the bit. A score on those means nothing."""
-        return np.isin(self._conform(X).fingerprints(), self.fingerprints_)
+    def seen_in_training(self, X: Any, *, unlabelled: bool = False) -> np.ndarray:
+        """`(trials,)`, whether each is a labelled training trial to the bit. A score on those means nothing.
+
+        Args:
+            unlabelled: Ask about the unlabelled training trials instead. A score on those is transductive.
+        """
+        seen = self.unlabelled_fingerprints_ if unlabelled else self.fingerprints_
+        return np.isin(self._conform(X).fingerprints(), seen)
 
     def save(self, path: PathLike) -> None:
         """Write one file, atomically, that `eegbci_tf.load_decoder` reads."""
@@ -148,7 +161,8 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
             "input": asdict(self.input_),
             "history": self.history_,
         }
-        write_decoder_file(path, header, {"fingerprints": self.fingerprints_, **self._get_arrays()})
+        seen = {"fingerprints": self.fingerprints_, "unlabelled_fingerprints": self.unlabelled_fingerprints_}
+        write_decoder_file(path, header, seen | self._get_arrays())
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
@@ -156,7 +170,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         defaults = cls().get_params()
         # JSON has no tuples.
         params = {
-            name: tuple(value) if isinstance(value, list) and isinstance(defaults[name], tuple) else value
+            name: _as_tuples(value) if isinstance(defaults[name], tuple) else value
             for name, value in header["params"].items()
         }
         decoder = cls(**params)
@@ -166,6 +180,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         decoder.classes_ = np.array(header["classes"])
         decoder.class_counts_ = np.array(header["class_counts"])
         decoder.fingerprints_ = arrays["fingerprints"]
+        decoder.unlabelled_fingerprints_ = arrays["unlabelled_fingerprints"]
         decoder.history_ = header["history"]
         decoder.fitted_params_ = decoder.get_params()
         decoder._set_arrays(arrays)
@@ -195,29 +210,10 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         tags.input_tags.three_d_array = True
         return tags
 
-    def _training_trials(self, X: Any, y: Any) -> Trials:
-        trials = as_trials(X, y, self.sfreq, parse_names(self.channels))
-        if is_array(X) and trials.channels is None and trials.shape[1] > trials.shape[2]:
-            raise DataError(
-                f"X has the shape {trials.shape}: as (trials, channels, times), more channels than samples. Either "
-                "the axes are swapped, so use X.transpose(0, 2, 1), or the window is very short. "
-                "If the shape is meant, name the channels with channels=[...]."
-            )
-        if not trials.labelled.any():
-            raise DataError("There are no labelled trials to train on." + (" Pass y." if len(trials) else ""))
-        if not trials.labelled.all():
-            warn(f"{self.recipe} learns from labels only, and leaves out {(~trials.labelled).sum()} unlabelled trials.")
-            trials = trials[trials.labelled]
-        if trials.y.dtype.kind == "f" and (trials.y % 1 != 0).any():
-            raise DataError("y must be class labels, but has continuous values.")
-        counts = trials.class_counts()
-        if len(counts) < 2:
-            raise DataError(f"Training needs at least two classes, and there is only one class: {next(iter(counts))}.")
-        return trials.resample(self.sfreq or trials.sfreq)
-
     def _conform(self, X: Any, y: Any = None) -> Trials:
         self._require_fitted()
-        return self.input_.conform(X, y)
+        trials = self.input_.conform(X, y)
+        return trials if {-1, "-1"} & set(self.classes_.tolist()) else without_minus_one(trials)
 
     def _probabilities(self, trials: Trials) -> np.ndarray:
         if len(trials) == 0:
@@ -240,6 +236,14 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
             )
         return targets
 
+    def _labelled_examples(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The labelled ones of `Trials`, Epochs or `(X, y)`, made to fit, and their indices into `classes_`."""
+        trials = self._conform(*data) if isinstance(data, tuple) else self._conform(data)
+        targets = self._targets(trials)
+        if (targets < 0).any():
+            raise DataError("The trials have a class that the training trials lack.")
+        return trials.X[trials.labelled], targets
+
     def _require_fitted(self) -> None:
         if not hasattr(self, "classes_"):
             raise NotTrainedError(f"This {self.recipe} decoder is not fitted yet. Call fit first.")
@@ -247,3 +251,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     def _reject_options(self, options: dict[str, Any]) -> None:
         if options:
             raise SettingError(f"{self.recipe}'s fit does not take {', '.join(options)}.")
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
-from eegbci_tf.errors import DataError, SettingError, require_integer, require_positive
 
 if TYPE_CHECKING:
     import keras
-
-_TRIALS_AT_ONCE = 128
 
 
 class NetworkDecoder(FilteredDecoder):
@@ -42,9 +40,7 @@ class NetworkDecoder(FilteredDecoder):
 
     def check_params(self) -> None:
         super().check_params()
-        require_integer("epochs", self.epochs)
-        require_integer("batch_size", self.batch_size)
-        require_positive("learning_rate", self.learning_rate)
+        networks.check_training_params(self)
 
     def _fit(
         self,
@@ -56,10 +52,7 @@ class NetworkDecoder(FilteredDecoder):
     ) -> None:
         self._reject_options(options)
         inputs = self._fit_front_end(X)
-        validation = None
-        if validation_data is not None:
-            given = validation_data if isinstance(validation_data, tuple) else (validation_data,)
-            validation = self.network_examples(*given)
+        validation = None if validation_data is None else self.network_examples(validation_data)
         network_seed, order_seed = np.random.default_rng(self.seed).integers(2**30, size=2).tolist()
         self.network_ = self._new_network(network_seed)
 
@@ -79,38 +72,26 @@ class NetworkDecoder(FilteredDecoder):
             progress=self.recipe if self.verbose else None,
         )
 
-    def network_examples(self, X: Any, y: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """The labelled trials as `network_` takes them, `(trials, channels, times)`, and their class indices."""
-        trials = self._conform(X, y)
-        targets = self._targets(trials)
-        if (targets < 0).any():
-            raise DataError("The trials have a class that the training trials lack.")
-        return self.front_end_.transform(trials.X[trials.labelled]), targets.astype(np.int32)
+    def network_examples(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`network_`'s inputs and class indices for the labelled ones of `Trials`, Epochs or `(X, y)`."""
+        X, targets = self._labelled_examples(data)
+        return self.front_end_.transform(X), targets.astype(np.int32)
 
     def _new_network(self, seed: int) -> "keras.Model":
-        import keras
-
-        if (backend := keras.backend.backend()) != "tensorflow":
-            raise SettingError(f"Keras is set to {backend}. Set KERAS_BACKEND=tensorflow before importing it.")
+        networks.require_tensorflow_backend()
         n_times = self.front_end_.n_times_out(self.input_.n_times)
         return self._build_network(self.input_.n_channels, n_times, len(self.classes_), seed)
 
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
-        parts = (X[start : start + _TRIALS_AT_ONCE] for start in range(0, len(X), _TRIALS_AT_ONCE))
-        return np.concatenate([self.network_(self.front_end_.transform(part), training=False) for part in parts])
+        return networks.in_batches(lambda part: self.network_(self.front_end_.transform(part), training=False), X)
 
     def _graph(self, eeg: Any) -> Any:
         return self.network_(self.front_end_.graph(eeg), training=False)
 
-    def _named_weights(self) -> dict[str, Any]:
-        layers = self.network_.layers
-        return {f"network/{layer.name}/{weight.name}": weight for layer in layers for weight in layer.weights}
-
     def _get_arrays(self) -> dict[str, np.ndarray]:
-        return super()._get_arrays() | {name: weight.numpy() for name, weight in self._named_weights().items()}
+        return super()._get_arrays() | networks.get_weights(self.network_)
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         super()._set_arrays(arrays)
         self.network_ = self._new_network(seed=0)
-        for name, weight in self._named_weights().items():
-            weight.assign(arrays[name])
+        networks.set_weights(self.network_, arrays)

@@ -43,16 +43,20 @@ def train(
     wrap: Callable[[keras.Model], keras.Model] = lambda network: network,
     wrap_key: Hashable = None,
     validation: Examples | None = None,
+    keep_best: bool = False,
+    own_loss: bool = False,
     callbacks: Sequence[keras.callbacks.Callback] = (),
     progress: str | None = None,
 ) -> dict[str, list[float]]:
-    """Train `network` in place with Adam and cross-entropy, and return each logged value by epoch.
+    """Train `network` in place with Adam, and return each logged value by epoch.
 
     Args:
         examples, validation: `(trials, ...)` inputs and `(trials,)` class indices.
         seed: Sets the order of the trials.
         wrap: Makes the model to train from the network, for example by adding a regulariser.
         wrap_key: Equal for two `wrap`s only if they do the same.
+        keep_best: Keep the weights of the epoch with the lowest validation loss, not the last one's.
+        own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
         progress: The label of a progress bar, or `None` for none.
     """
     steps, size = batch_layout(len(examples[0]), batch_size)
@@ -60,18 +64,19 @@ def train(
     key = (type(network), json.dumps(config, default=repr), wrap_key, learning_rate, steps, size)
     with _idle_lock:
         trainer = _idle_trainers.pop(key, None)
-    trainer = trainer or _compile(network, wrap, learning_rate, steps)
+    trainer = trainer or _compile(network, wrap, learning_rate, steps, own_loss)
     _copy_state(network, trainer.network)
     for variable, value in zip(trainer.model.optimizer.variables, trainer.fresh_optimizer_state, strict=True):
         variable.assign(value)
 
+    best = [keras.callbacks.EarlyStopping(patience=epochs, restore_best_weights=True)] if keep_best else []
     with progress_bar(epochs, progress or "", "epoch", show=progress is not None) as bar:
         history = trainer.model.fit(
             make_dataset(*examples, batch_size=batch_size, epochs=epochs, seed=seed),
             validation_data=None if validation is None else make_dataset(*validation, batch_size=batch_size),
             epochs=epochs,
             steps_per_epoch=steps,
-            callbacks=[_Monitor(bar), *callbacks],
+            callbacks=[_Monitor(bar), *best, *callbacks],
             shuffle=False,
             verbose=0,
         )
@@ -87,14 +92,13 @@ def train(
 
 
 def _compile(
-    network: keras.Model, wrap: Callable[[keras.Model], keras.Model], learning_rate: float, steps: int
+    network: keras.Model, wrap: Callable[[keras.Model], keras.Model], learning_rate: float, steps: int, own_loss: bool
 ) -> _Trainer:
     twin = type(network).from_config(network.get_config())
     model = wrap(twin)
     model.compile(
         optimizer=keras.optimizers.Adam(learning_rate),
-        loss="sparse_categorical_crossentropy",
-        weighted_metrics=["accuracy"],
+        **({} if own_loss else {"loss": "sparse_categorical_crossentropy", "weighted_metrics": ["accuracy"]}),
         # A step is so short that returning to Python after each would double its time.
         steps_per_execution=steps,
     )
@@ -103,10 +107,9 @@ def _compile(
 
 
 def _copy_state(source: keras.Model, target: keras.Model) -> None:
-    """Copy the weights, and also the state of the dropout layers' generators."""
-    for source_layer, target_layer in zip(source.layers, target.layers, strict=True):
-        for source_variable, target_variable in zip(source_layer.variables, target_layer.variables, strict=True):
-            target_variable.assign(source_variable.value)
+    """Copy the weights, and also the state of the random generators."""
+    for source_variable, target_variable in zip(source.variables, target.variables, strict=True):
+        target_variable.assign(source_variable.value)
 
 
 class _Monitor(keras.callbacks.Callback):

@@ -27,8 +27,8 @@ def band_pass(X: np.ndarray, sfreq: float, band: Band) -> np.ndarray:
     low, high = require_band(band, sfreq)
     edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
     sections = signal.butter(ORDER, edges, kind, fs=sfreq, output="sos")
-    # Three of the slowest periods let the filter settle before the trial starts.
-    padding = min(X.shape[-1] - 1, round(3 * sfreq / (low or high)))
+    # A low or narrow band rings for longer. This lets it settle before the trial starts.
+    padding = min(X.shape[-1] - 1, round(3 * sfreq / min(low or high, high - low)))
     return signal.sosfiltfilt(sections, X, axis=-1, padlen=padding)
 
 

@@ -60,7 +60,10 @@ class FrontEnd:
 
         # The matrix centres too, but float32 would lose the signal under a headset's offset.
         centred = eeg - tf.reduce_mean(eeg, axis=-1, keepdims=True)
-        return (centred * self.gains[:, None]) @ as_matrix(self._along_time, eeg.shape[-1])
+        scaled = centred * self.gains[:, None]
+        if self.band is None and self.sfreq <= self.max_sfreq:
+            return scaled
+        return scaled @ tf.cast(as_matrix(self._along_time, eeg.shape[-1]), eeg.dtype)
 
     def n_times_out(self, n_times: int) -> int:
         return round(n_times * min(1, self.max_sfreq / self.sfreq))

@@ -1,20 +1,18 @@
 """The recipe `tangent`: covariances in the Riemannian tangent space (Barachant et al. 2012)."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
-from threadpoolctl import ThreadpoolController
 
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
 from eegbci_tf.errors import require_positive
 from eegbci_tf.preprocessing.filters import Band
+from eegbci_tf.preprocessing.threads import one_blas_thread
 
 # Keeps the logarithm finite for a trial with no signal at all. Scaled trials have variances near 1.
 _RIDGE = 1e-10
-_thread_pools = cache(ThreadpoolController)
 
 
 class TangentDecoder(FilteredDecoder):
@@ -61,7 +59,7 @@ class TangentDecoder(FilteredDecoder):
 
         self._reject_options(options)
         space = TangentSpace()
-        with _one_thread():
+        with one_blas_thread():
             features = space.fit_transform(_covariances(self._fit_front_end(X)))
             regression = LogisticRegression(C=self.C, max_iter=1000).fit(features, targets)
         self.reference_, self.coef_, self.intercept_ = (
@@ -79,7 +77,7 @@ class TangentDecoder(FilteredDecoder):
 
         space = TangentSpace()
         space.reference_ = self.reference_
-        with _one_thread():
+        with one_blas_thread():
             features = space.transform(_covariances(self.front_end_.transform(X)))
         return softmax(features @ self.coef_.T + self.intercept_, axis=1)
 
@@ -111,11 +109,6 @@ class TangentDecoder(FilteredDecoder):
         self.reference_ = arrays["reference"].reshape(n_channels, n_channels)
         self.coef_ = arrays["coef"].reshape(n_classes, n_channels * (n_channels + 1) // 2)
         self.intercept_ = arrays["intercept"].reshape(n_classes)
-
-
-def _one_thread() -> Any:
-    """On matrices this small, NumPy's and SciPy's thread pools only get in each other's way."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def _covariances(X: np.ndarray) -> np.ndarray:

@@ -1,0 +1,142 @@
+"""Common spatial patterns in several bands, and the choice among them by MIBIF (Ang et al. 2012).
+
+All of it works on covariances, `(bands, trials, channels, channels)`, which are computed once.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from eegbci_tf.svae.parzen import mutual_information
+
+# Keeps the logarithm finite for a trial with no signal. Scaled trials have variances far above it.
+VARIANCE_FLOOR = 1e-12
+
+
+def csp(first: np.ndarray, second: np.ndarray, n_pairs: int, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
+    """Filters and patterns, each `(pairs, 2, channels)`, from two classes' mean covariances.
+
+    A pair is a filter that passes the most variance of the first class, and one that passes the least.
+    The covariances must have full rank, or `shrinkage` be above 0.
+    """
+    size = len(first)
+    first, second = ((1 - shrinkage) * c + shrinkage * np.trace(c) / size * np.eye(size) for c in (first, second))
+    vectors = eigh(first, first + second)[1].T
+    filters = np.stack([vectors[::-1][:n_pairs], vectors[:n_pairs]], axis=1)
+    return filters, filters @ (first + second)
+
+
+def log_relative_variances(variances: np.ndarray, relative: bool = True) -> np.ndarray:
+    """Ang's features from the variances of one band's filters, `(..., pairs, 2)`."""
+    variances = variances + VARIANCE_FLOOR
+    return np.log(variances / variances.sum(axis=(-2, -1), keepdims=True) if relative else variances)
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenPairs:
+    """The pairs of filters chosen for each contrast: one class against the rest, or the first of two.
+
+    Attributes:
+        band: `(contrasts, chosen)`, the index of each pair's band.
+        pair: `(contrasts, chosen)`, its place among that band's pairs.
+        information: `(contrasts, chosen)`, the mutual information that won it its place, in bits.
+        band_filters: `(contrasts, chosen, pairs, 2, channels)`, all of its band's filters, since its
+            features are relative to theirs.
+        patterns: `(contrasts, chosen, 2, channels)`, how its two sources appear on the scalp.
+    """
+
+    band: np.ndarray
+    pair: np.ndarray
+    information: np.ndarray
+    band_filters: np.ndarray
+    patterns: np.ndarray
+
+    @property
+    def filters(self) -> np.ndarray:
+        """`(contrasts, chosen, 2, channels)`."""
+        return np.take_along_axis(self.band_filters, self.pair[..., None, None, None], axis=2)[:, :, 0]
+
+    @property
+    def relative(self) -> bool:
+        """A lone source is its own partner, and its variance relative to itself would say nothing."""
+        return not np.array_equal(self.filters[..., 0, :], self.filters[..., 1, :])
+
+    def features(self, variances: np.ndarray, relative: bool = True) -> np.ndarray:
+        """`(trials, contrasts, chosen * 2)` from the variances of `band_filters`' outputs."""
+        logs = log_relative_variances(variances, relative and self.relative)
+        return logs.reshape(len(logs), -1)[:, self._feature_columns()]
+
+    def features_graph(self, variances: Any) -> Any:
+        """`features` on a TensorFlow tensor."""
+        import tensorflow as tf
+
+        variances += VARIANCE_FLOOR
+        if self.relative:
+            variances /= tf.reduce_sum(variances, axis=(-2, -1), keepdims=True)
+        logs = tf.reshape(tf.math.log(variances), (-1, np.prod(variances.shape[1:])))
+        return tf.gather(logs, self._feature_columns(), axis=1)
+
+    def _feature_columns(self) -> np.ndarray:
+        columns = np.arange(self.band_filters[..., 0].size).reshape(self.band_filters.shape[:-1])
+        return np.take_along_axis(columns, self.pair[..., None, None], axis=2).reshape(len(columns), -1)
+
+    def variances(self, covariances: np.ndarray) -> np.ndarray:
+        """`(trials, contrasts, chosen, pairs, 2)`, from `(bands, trials, channels, channels)`."""
+        variances = np.empty((covariances.shape[1], *self.band_filters.shape[:-1]))
+        for place, band in np.ndenumerate(self.band):
+            variances[:, *place] = _variances(covariances[band], self.band_filters[place])
+        return variances
+
+
+def contrasts(targets: np.ndarray, n_classes: int) -> np.ndarray:
+    """`(contrasts, trials)`: whether each trial is of the contrast's class."""
+    return targets == np.arange(n_classes if n_classes > 2 else 1)[:, None]
+
+
+def choose_pairs(
+    covariances: np.ndarray,
+    targets: np.ndarray,
+    n_classes: int,
+    *,
+    pairs_per_band: int,
+    n_chosen: int,
+    shrinkage: float,
+) -> ChosenPairs:
+    """One-versus-rest CSP in each band, then the `n_chosen` pairs that hold the most informative filter.
+
+    Trials whose target is -1 are left out.
+    """
+    known = targets >= 0
+    # Flat, duplicated and average-referenced channels leave directions without signal.
+    values, vectors = np.linalg.eigh(_weighted_mean(covariances, known).mean(axis=0))
+    basis = vectors[:, values > 1e-10 * values[-1]]
+    rank = basis.shape[1]
+    n_pairs = max(1, min(pairs_per_band, rank // 2))
+
+    chosen = []
+    for is_target in contrasts(targets, n_classes):
+        means = [_weighted_mean(covariances, mask) for mask in (is_target, known & ~is_target)]
+        first, second = (basis.T @ mean @ basis + VARIANCE_FLOOR * np.eye(rank) for mean in means)
+        solutions = [csp(*pair, n_pairs, shrinkage) for pair in zip(first, second, strict=True)]
+        filters, patterns = (np.array(part) @ basis.T for part in zip(*solutions, strict=True))
+        variances = np.stack([_variances(*band) for band in zip(covariances, filters, strict=True)], axis=1)[known]
+        features = log_relative_variances(variances, relative=rank > 1).reshape(known.sum(), -1)
+        information = mutual_information(features, is_target[known]).reshape(-1, 2).max(axis=1)
+        best = np.argsort(-information, kind="stable")[:n_chosen]
+        band, pair = np.divmod(best, n_pairs)
+        chosen.append((band, pair, information[best], filters[band], patterns[band, pair]))
+    return ChosenPairs(*map(np.array, zip(*chosen, strict=True)))
+
+
+def _weighted_mean(covariances: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """`(bands, channels, channels)`, over the masked trials, without copying them."""
+    n_bands, n_trials, n_channels, _ = covariances.shape
+    return (mask / mask.sum() @ covariances.reshape(n_bands, n_trials, -1)).reshape(n_bands, n_channels, n_channels)
+
+
+def _variances(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """`(trials, channels, channels)` and `(pairs, 2, channels)` to `(trials, pairs, 2)`."""
+    flat = filters.reshape(-1, filters.shape[-1])
+    return np.maximum(((flat @ covariances) * flat).sum(axis=-1), 0).reshape(-1, *filters.shape[:2])

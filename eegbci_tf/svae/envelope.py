@@ -1,0 +1,66 @@
+"""The envelope representation of section 2.1: the chosen filters' Hilbert envelopes, at a low rate."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.signal import hilbert
+
+from eegbci_tf.data.resampling import resample
+from eegbci_tf.preprocessing.filters import as_matrix
+from eegbci_tf.svae.filter_bank import FilterBank
+
+_TRIALS_AT_ONCE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Envelopes:
+    """Turns unfiltered trials into `(trials, rows, times)`; rows run over contrasts, pairs and their two ends.
+
+    Attributes:
+        sfreq: The envelopes' rate.
+        scale: `(rows,)` divisors, which give each row a mean of 1 in training and leave it positive.
+    """
+
+    bank: FilterBank
+    sfreq: float
+    scale: np.ndarray
+
+    @classmethod
+    def fit(cls, bank: FilterBank, sfreq: float, X: np.ndarray) -> tuple["Envelopes", np.ndarray]:
+        """Learn the scale from training trials. Also returns those, transformed."""
+        unscaled = cls(bank, sfreq, np.ones(bank.chosen.band.size * 2, np.float32))
+        envelopes = unscaled.transform(X)
+        # A median, so that one artefact does not shrink all the rest.
+        scale = np.maximum(np.median(envelopes.mean(axis=2), axis=0), 1e-6)
+        return replace(unscaled, scale=scale), envelopes / scale[:, None]
+
+    def shape(self, n_times: int) -> tuple[int, int]:
+        """`(rows, times)` for trials of `n_times` samples."""
+        return len(self.scale), self._length(self.bank.front_end.n_times_out(n_times))
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        out = np.empty((len(X), *self.shape(X.shape[2])), np.float32)
+        for start in range(0, len(X), _TRIALS_AT_ONCE):
+            signals = self.bank.signals(X[start : start + _TRIALS_AT_ONCE], self.bank.chosen.filters)
+            amplitudes = np.abs(hilbert(signals.reshape(len(signals), len(self.scale), -1)))
+            # The anti-aliasing filter can ring below zero.
+            out[start : start + _TRIALS_AT_ONCE] = np.maximum(self._slow_down(amplitudes), 0) / self.scale[:, None]
+        return out
+
+    def graph(self, eeg: Any) -> Any:
+        """`transform` on a TensorFlow tensor. Its matrices are derived from the same code."""
+        import tensorflow as tf
+
+        signals = self.bank.signals_graph(eeg, self.bank.chosen.filters)
+        n_times = signals.shape[-1]
+        real = tf.reshape(tf.cast(signals, tf.float32), (-1, len(self.scale), n_times))
+        imaginary = real @ as_matrix(lambda rows: hilbert(rows).imag, n_times)
+        slow = tf.sqrt(real**2 + imaginary**2) @ as_matrix(self._slow_down, n_times)
+        return tf.maximum(slow, 0) / self.scale[:, None]
+
+    def _length(self, n_times: int) -> int:
+        return max(1, round(n_times * self.sfreq / self.bank.sfreq))
+
+    def _slow_down(self, amplitudes: np.ndarray) -> np.ndarray:
+        return resample(amplitudes, self.bank.sfreq, self.sfreq, self._length(amplitudes.shape[-1]))

@@ -1,0 +1,158 @@
+"""The filter bank and its chosen spatial filters, applied to unfiltered trials (section 3.2)."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from eegbci_tf.errors import SettingError, is_number, listed, require_integer, require_positive, warn
+from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
+from eegbci_tf.preprocessing.front_end import FrontEnd
+from eegbci_tf.svae.csp import ChosenPairs, choose_pairs
+
+BANDS = (*((low, low + 2) for low in (6, 8, 10, 12)), *((low, low + 5) for low in range(14, 36, 3)))
+_TRIALS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The parameters that all of this paper's recipes share.
+
+    Attributes:
+        bands: `(low, high)` pairs in Hz.
+        pairs_per_band: Pairs of CSP filters that each band offers.
+        selected_pairs: Pairs that MIBIF keeps for each contrast.
+        shrinkage: From 0 to 1, of the class covariances towards the identity.
+        max_sfreq: A higher rate is brought down to this one first.
+    """
+
+    bands: Any
+    pairs_per_band: int
+    selected_pairs: int
+    shrinkage: float
+    max_sfreq: float
+
+    def __post_init__(self) -> None:
+        bands = list(self.bands) if isinstance(self.bands, Iterable) else []
+        if not bands or not all(np.ndim(band) == 1 for band in bands):
+            raise SettingError(f"bands must be pairs in Hz, such as (8,12),(12,30); got {self.bands!r}.")
+        for band in bands:
+            require_band(band)
+        require_integer("pairs_per_band", self.pairs_per_band)
+        require_integer("selected_pairs", self.selected_pairs)
+        require_positive("max_sfreq", self.max_sfreq)
+        if not is_number(self.shrinkage) or not 0 <= self.shrinkage < 1:
+            raise SettingError(f"shrinkage must be at least 0 and below 1, not {self.shrinkage!r}.")
+
+    @classmethod
+    def of(cls, estimator: Any) -> "Settings":
+        """From an estimator's parameters of the same names."""
+        return cls(*(getattr(estimator, field.name) for field in fields(cls)))
+
+
+class BandCovariances:
+    """Training trials, reduced to what the choice of spatial filters needs.
+
+    Attributes:
+        bands: `(bands, 2)`, those below the Nyquist frequency.
+        values: `(bands, trials, channels, channels)`.
+    """
+
+    def __init__(self, X: np.ndarray, sfreq: float, settings: Settings) -> None:
+        self.settings = settings
+        rate = min(sfreq, settings.max_sfreq)
+        self.bands = np.array(_below_nyquist(settings.bands, rate), dtype=float)
+        self.front_end, centred = FrontEnd.fit(X, sfreq, None, settings.max_sfreq)
+        self.values = np.empty((len(self.bands), len(X), X.shape[1], X.shape[1]))
+        for start in range(0, len(X), _TRIALS_AT_ONCE):
+            rows = slice(start, start + _TRIALS_AT_ONCE)
+            for index, band in enumerate(self.bands):
+                filtered = np.ascontiguousarray(band_pass(centred[rows].astype(np.float64), rate, band))
+                self.values[index, rows] = filtered @ filtered.transpose(0, 2, 1) / filtered.shape[-1]
+
+    def choose(self, targets: np.ndarray, n_classes: int) -> "FilterBank":
+        """The filter bank learnt from the trials whose target is not -1."""
+        chosen = choose_pairs(
+            self.values,
+            targets,
+            n_classes,
+            pairs_per_band=self.settings.pairs_per_band,
+            n_chosen=self.settings.selected_pairs,
+            shrinkage=self.settings.shrinkage,
+        )
+        return FilterBank(self.front_end, self.bands, chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class FilterBank:
+    """Turns unfiltered trials into the signals of the chosen filters, each in its own band."""
+
+    front_end: FrontEnd
+    bands: np.ndarray
+    chosen: ChosenPairs
+
+    @property
+    def sfreq(self) -> float:
+        """The rate of the filtered signals."""
+        return min(self.front_end.sfreq, self.front_end.max_sfreq)
+
+    def signals(self, X: np.ndarray, filters: np.ndarray) -> np.ndarray:
+        """`(trials, channels, times)` to `(trials, contrasts, chosen, ..., times)`.
+
+        Args:
+            filters: `(contrasts, chosen, ..., channels)`: `chosen.filters` or `chosen.band_filters`.
+        """
+        # Mixing first leaves a few signals to filter, not every channel in every band.
+        mixed = filters.reshape(-1, X.shape[1]) @ self.front_end.transform(X)
+        for band, rows in self._rows_by_band(filters):
+            mixed[:, rows] = band_pass(mixed[:, rows], self.sfreq, band)
+        return mixed.reshape(len(X), *filters.shape[:-1], -1)
+
+    def signals_graph(self, eeg: Any, filters: np.ndarray) -> Any:
+        """`signals` on a TensorFlow tensor, in float64, since CSP amplifies what rounding leaves."""
+        import tensorflow as tf
+
+        centred = self.front_end.graph(tf.cast(eeg, tf.float64))
+        n_times, flat = centred.shape[-1], filters.reshape(-1, filters.shape[-1])
+        parts, order = [], []
+        for band, rows in self._rows_by_band(filters):
+            matrix = as_matrix(partial(band_pass, sfreq=self.sfreq, band=band), n_times)
+            parts.append(tf.matmul(flat[rows], centred) @ tf.cast(matrix, tf.float64))
+            order.extend(rows)
+        signals = tf.gather(tf.concat(parts, axis=1), np.argsort(order), axis=1)
+        return tf.reshape(signals, (-1, *filters.shape[:-1], n_times))
+
+    def features(self, X: np.ndarray) -> np.ndarray:
+        """Log relative variances, `(trials, contrasts, chosen * 2)`."""
+        return self.chosen.features(np.mean(self.signals(X, self.chosen.band_filters) ** 2, axis=-1))
+
+    def features_graph(self, eeg: Any) -> Any:
+        """`features` on a TensorFlow tensor."""
+        import tensorflow as tf
+
+        return self.chosen.features_graph(tf.reduce_mean(self.signals_graph(eeg, self.chosen.band_filters) ** 2, -1))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        chosen = {f"chosen/{name}": array for name, array in asdict(self.chosen).items()}
+        return {"gains": self.front_end.gains, "bands": self.bands, **chosen}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], sfreq: float, max_sfreq: float) -> "FilterBank":
+        chosen = ChosenPairs(*(arrays[f"chosen/{field.name}"] for field in fields(ChosenPairs)))
+        return cls(FrontEnd(sfreq, None, max_sfreq, arrays["gains"]), arrays["bands"], chosen)
+
+    def _rows_by_band(self, filters: np.ndarray) -> Iterator[tuple[Band, np.ndarray]]:
+        band_of_row = np.repeat(self.chosen.band.ravel(), np.prod(filters.shape[2:-1]))
+        for index in np.unique(band_of_row):
+            yield (self.bands[index, 0], self.bands[index, 1]), np.flatnonzero(band_of_row == index)
+
+
+def _below_nyquist(bands: Iterable[Band], sfreq: float) -> list[Band]:
+    kept = [(low, high) for low, high in bands if high < sfreq / 2]
+    if not kept:
+        raise SettingError(f"No band ends below {sfreq / 2:g} Hz, half the sampling rate.")
+    if dropped := [f"{low:g}-{high:g}" for low, high in bands if high >= sfreq / 2]:
+        warn(f"Dropped the bands that reach the Nyquist frequency of {sfreq / 2:g} Hz: {listed(dropped)} Hz.")
+    return kept

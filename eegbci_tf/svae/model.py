@@ -1,0 +1,212 @@
+"""The stacked variational autoencoder: equations 1-7 of Chen et al. 2020."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+import tensorflow_probability as tfp
+
+from eegbci_tf.svae import networks
+from eegbci_tf.svae.cnn import EnvelopeModel
+
+tfd = tfp.distributions
+
+# Without a floor, the likelihood of a flat row has no bound.
+STD_FLOOR = 1e-3
+X_STD_FLOOR = 1e-2
+# The parts of the bound, which is their sum.
+TERMS = ("log_p_x", "z1_term", "z2_term", "y_term")
+
+
+def _gaussian(mean_and_std: Any, floor: float = STD_FLOOR, axes: int = 1) -> Any:
+    mean, std = mean_and_std
+    return tfd.Independent(tfd.Normal(mean, std + floor), axes)
+
+
+@keras.saving.register_keras_serializable("eegbci_tf")
+class SVAE(EnvelopeModel):
+    """Learns from envelopes with a class index, and from those with the label -1.
+
+    Args:
+        n_rows, n_times, n_classes: The envelopes' shape. They should be positive, with a mean near 1.
+        particles: Monte Carlo samples of z1 for each trial and step. The paper has 51.
+        classifier_weight: λ of equation 7.
+        z2_size: The length of z2.
+        weight_penalty: Added, times each weight, to the gradient of the batch's summed loss.
+
+    `EnvelopeModel` describes the rest.
+    """
+
+    def __init__(
+        self,
+        n_rows: int,
+        n_times: int,
+        n_classes: int,
+        particles: int = 1,
+        classifier_weight: float = 1000.0,
+        z2_size: int = 50,
+        weight_penalty: float = 0.005,
+        seed: int | None = None,
+        name: str = "svae",
+    ) -> None:
+        super().__init__(n_rows, n_times, n_classes, weight_penalty, seed, name=name)
+        self.particles = particles
+        self.z2_size = z2_size
+        seeds = networks.seeds_from(seed)
+        self.z1_encoder = networks.z1_encoder(n_rows, n_times, seeds)
+        self.z2_encoder = networks.conditional_gaussian(self.z1_size, n_classes, z2_size, seeds, "z2_encoder")
+        self.y_encoder = networks.y_encoder(self.z1_size, n_classes, seeds)
+        self.z1_decoder = networks.conditional_gaussian(z2_size, n_classes, self.z1_size, seeds, "z1_decoder")
+        self.x_decoder = self._make_x_decoder(seeds)
+        self.seed_generator = keras.random.SeedGenerator(next(seeds))
+        # A variable, so that another value needs no new compilation.
+        self.classifier_weight = self.add_weight(
+            name="classifier_weight",
+            shape=(),
+            initializer=keras.initializers.Constant(classifier_weight),
+            trainable=False,
+        )
+        self._track("labelled_bound", "unlabelled_bound", "auxiliary", *TERMS)
+        self.built = True
+
+    def _make_x_decoder(self, seeds: networks.Seeds) -> keras.Model:
+        return networks.x_decoder(self.n_rows, self.n_times, seeds)
+
+    # Equation 1: the generative model.
+
+    def p_y(self) -> Any:
+        return tfd.Categorical(logits=tf.zeros(self.n_classes))
+
+    def p_z2(self) -> Any:
+        return tfd.Independent(tfd.Normal(tf.zeros(self.z2_size), 1.0), 1)
+
+    def p_z1(self, z2: tf.Tensor, y: tf.Tensor) -> Any:
+        return _gaussian(self.z1_decoder([z2, tf.one_hot(y, self.n_classes)]))
+
+    def p_x(self, z1: tf.Tensor, training: bool = False) -> Any:
+        return _gaussian(self.x_decoder(z1, training=training), X_STD_FLOOR, axes=2)
+
+    # Equations 2 and 4: the inference model.
+
+    def q_z1(self, x: Any) -> Any:
+        return _gaussian(self.z1_encoder(x))
+
+    def q_y(self, z1: tf.Tensor) -> Any:
+        return tfd.Categorical(logits=self.y_encoder(z1))
+
+    def q_z2(self, z1: tf.Tensor, y: tf.Tensor) -> Any:
+        return _gaussian(self.z2_encoder([z1, tf.one_hot(y, self.n_classes)]))
+
+    def particle(
+        self, x: tf.Tensor, y: tf.Tensor, q_z1: Any, seed: tf.Tensor, training: bool = False
+    ) -> dict[str, tf.Tensor]:
+        """One reparameterised estimate of each term, `(batch,)`: equation 3 where `y >= 0`, else equation 5.
+
+        Equation 3 is equation 5 with all of q(y | z1) on the known class, so one pass serves both.
+        """
+        z1_seed, z2_seed = tfp.random.split_seed(seed)
+        z1 = q_z1.sample(seed=z1_seed)
+        q_y, known = self.q_y(z1), tf.one_hot(y, self.n_classes)
+        labelled = y >= 0
+        share = tf.where(labelled[:, None], known, q_y.probs_parameter())
+
+        # K(z1, y) for every class. The decoder of x does not depend on y, so it stays out of this.
+        each_z1 = tf.repeat(z1, self.n_classes, axis=0)
+        each_y = tf.tile(tf.range(self.n_classes), tf.shape(y))
+        q_z2 = self.q_z2(each_z1, each_y)
+        z2 = q_z2.sample(seed=z2_seed)
+
+        def over_classes(values: tf.Tensor) -> tf.Tensor:
+            return tf.reduce_sum(share * tf.reshape(values, (-1, self.n_classes)), axis=1)
+
+        terms = {
+            "log_p_x": self.p_x(z1, training).log_prob(x),
+            "z1_term": over_classes(self.p_z1(z2, each_y).log_prob(each_z1)) - q_z1.log_prob(z1),
+            "z2_term": over_classes(self.p_z2().log_prob(z2) - q_z2.log_prob(z2)),
+            "y_term": over_classes(self.p_y().log_prob(each_y)) + tf.where(labelled, 0.0, q_y.entropy()),
+        }
+        # Equation 7, with its sign corrected: the log-likelihood is what must rise.
+        auxiliary = tf.where(labelled, q_y.log_prob(tf.maximum(y, 0)), 0.0)
+        return {**terms, "bound": tf.add_n(list(terms.values())), "auxiliary": auxiliary}
+
+    def bounds(self, x: Any, y: Any = None, particles: int | None = None, seed: int = 0) -> dict[str, tf.Tensor]:
+        """The means over particles of what `particle` gives, with the decoder in inference mode."""
+        x, y, _ = self._unpack((tf.convert_to_tensor(x), None if y is None else tf.convert_to_tensor(y)))
+        q_z1, n_particles = self.q_z1(x), particles or self.particles
+        estimate = tf.function(lambda index: self.particle(x, y, q_z1, tf.stack([seed, index])), autograph=False)
+        totals = estimate(tf.constant(0))
+        for index in range(1, n_particles):
+            totals = tf.nest.map_structure(tf.add, totals, estimate(tf.constant(index)))
+        return {name: total / n_particles for name, total in totals.items()}
+
+    def reconstruct(self, x: Any) -> tf.Tensor:
+        """The mean of p(x | z1) at the mean of z1, `(batch, rows, times)`."""
+        return self.p_x(self.encode(x)).mean()
+
+    def sample(self, y: Any, seed: int = 0, noise: bool = False) -> tf.Tensor:
+        """An envelope for each class index: the mean of p(x | z1), or with `noise` a draw from it."""
+        z2_seed, z1_seed, x_seed = tfp.random.split_seed(tf.constant([seed, 0]), 3)
+        z2 = self.p_z2().sample(len(y), seed=z2_seed)
+        p_x = self.p_x(self.p_z1(z2, tf.convert_to_tensor(y)).sample(seed=z1_seed))
+        return p_x.sample(seed=x_seed) if noise else p_x.mean()
+
+    def train_step(self, data: Any) -> dict[str, tf.Tensor]:
+        x, y, weights = self._unpack(data)
+        encoder_variables = self.z1_encoder.trainable_variables
+        other_variables = [v for v in self.trainable_variables if not any(v is own for own in encoder_variables)]
+        with tf.GradientTape() as tape:
+            encoded = list(self.z1_encoder(x))
+        terms, encoded_gradients, other_gradients = self._over_particles(x, y, weights, encoded, other_variables)
+        gradients = tape.gradient(encoded, encoder_variables, encoded_gradients) + other_gradients
+        batch_size = tf.cast(tf.shape(x)[0], tf.float32)
+        self._apply(gradients, encoder_variables + other_variables, self.weight_penalty / batch_size)
+
+        self._log_classification(self.y_encoder(encoded[0]), y, weights)
+        labelled, unlabelled = tf.where(y >= 0, weights, 0), tf.where(y < 0, weights, 0)
+        self._means["loss"].update_state(self._trial_losses(terms), weights)
+        self._means["labelled_bound"].update_state(terms["bound"], labelled)
+        self._means["unlabelled_bound"].update_state(terms["bound"], unlabelled)
+        self._means["auxiliary"].update_state(terms["auxiliary"], labelled)
+        for name in TERMS:
+            self._means[name].update_state(terms[name], weights)
+        return self._results()
+
+    def _training_particle(self, x: tf.Tensor, y: tf.Tensor, encoded: Any) -> dict[str, tf.Tensor]:
+        return self.particle(x, y, _gaussian(encoded), tf.cast(self.seed_generator.next(), tf.int32), training=True)
+
+    def _trial_losses(self, terms: dict[str, tf.Tensor]) -> tf.Tensor:
+        return -(terms["bound"] + self.classifier_weight * terms["auxiliary"])
+
+    def _over_particles(
+        self, x: tf.Tensor, y: tf.Tensor, weights: tf.Tensor, encoded: list[tf.Tensor], variables: list[Any]
+    ) -> list[Any]:
+        """Means over particles of the terms, and of the gradients for `encoded` and for `variables`.
+
+        One particle at a time: memory then does not grow with their number, and the work stays in cache.
+        """
+
+        def estimate() -> list[Any]:
+            with tf.GradientTape() as tape:
+                tape.watch(encoded)
+                terms = self._training_particle(x, y, encoded)
+                loss = tf.reduce_mean(weights * self._trial_losses(terms))
+            return [terms, *tape.gradient(loss, [encoded, variables])]
+
+        if self.particles == 1:
+            return estimate()
+        zeros = [
+            dict.fromkeys((*TERMS, "bound", "auxiliary"), tf.zeros_like(weights)),
+            [tf.zeros_like(tensor) for tensor in encoded],
+            [tf.zeros(variable.shape) for variable in variables],
+        ]
+        _, totals = tf.while_loop(
+            lambda done, _: done < self.particles,
+            lambda done, totals: (done + 1, tf.nest.map_structure(tf.add, totals, estimate())),
+            (0, zeros),
+            parallel_iterations=1,
+        )
+        return tf.nest.map_structure(lambda total: total / self.particles, totals)
+
+    def get_config(self) -> dict[str, Any]:
+        # classifier_weight travels with the weights.
+        return {**super().get_config(), "particles": self.particles, "z2_size": self.z2_size}

@@ -1,0 +1,100 @@
+"""Tables 1-5: the five networks, with every shape derived from the envelope's.
+
+Keras puts the maps last, so the paper's "16 @ 32×22" is `(batch, 32, 22, 16)` here.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from eegbci_tf.svae import layers
+
+Z1_MAPS = 32
+Seeds = Iterator[int | None]
+
+
+def seeds_from(seed: int | None) -> Seeds:
+    """A seed for each layer; or `None`s, which follow Keras's global seed."""
+    rng = np.random.default_rng(seed)
+    while True:
+        yield None if seed is None else int(rng.integers(2**30))
+
+
+def hidden_lengths(n_times: int) -> tuple[int, int]:
+    """The lengths after the two convolutions along time: 22 and 8 for 70. Padding loses no sample."""
+    first = max(0, math.ceil((n_times - 7) / 3)) + 1
+    return first, math.ceil((first + 1) / 3)
+
+
+def z1_encoder(n_rows: int, n_times: int, seeds: Seeds, *, with_std: bool = True) -> keras.Model:
+    """Table 1: `(batch, rows, times)` to the mean and standard deviation of z1, each `(batch, z1)`."""
+    first, second = hidden_lengths(n_times)
+    x = keras.Input((n_rows, n_times), name="x")
+    hidden = keras.layers.Reshape((n_rows, n_times, 1), name="image")(x)
+    hidden = layers.TimeConvolution(16, 7, 3, first, seed=next(seeds), name="convolution_1")(hidden)
+    hidden = keras.layers.ReLU(name="relu_1")(hidden)
+    hidden = layers.TimeConvolution(32, 3, 3, second, offset=1, seed=next(seeds), name="convolution_2")(hidden)
+    hidden = keras.layers.ReLU(name="relu_2")(hidden)
+
+    def head(name: str) -> Any:
+        maps = layers.RowConvolution(Z1_MAPS, seed=next(seeds), name=name)(hidden)
+        return keras.layers.Flatten(name=f"flat_{name}")(maps)
+
+    outputs = [head("mean"), keras.activations.softplus(head("std"))] if with_std else head("mean")
+    return keras.Model(x, outputs, name="z1_encoder")
+
+
+def conditional_gaussian(n_inputs: int, n_classes: int, n_outputs: int, seeds: Seeds, name: str) -> keras.Model:
+    """Tables 2 and 4: a latent variable and a one-hot class to the mean and standard deviation of the other."""
+    z, y = keras.Input((n_inputs,), name="z"), keras.Input((n_classes,), name="y")
+    joined = keras.layers.Concatenate(name="concat")([z, y])
+    mean, std = _dense(n_outputs, None, seeds, "mean"), _dense(n_outputs, "softplus", seeds, "std")
+    return keras.Model([z, y], [mean(joined), std(joined)], name=name)
+
+
+def y_encoder(z1_size: int, n_classes: int, seeds: Seeds) -> keras.Model:
+    """Table 3: `(batch, z1)` to `(batch, classes)` log probabilities."""
+    z1 = keras.Input((z1_size,), name="z1")
+    scores = _dense(n_classes, None, seeds, "scores")(z1)
+    return keras.Model(z1, LogNormalizedSoftplus(name="softplus")(scores), name="y_encoder")
+
+
+def x_decoder(n_rows: int, n_times: int, seeds: Seeds) -> keras.Model:
+    """Table 5: `(batch, z1)` to the mean and standard deviation of x, each `(batch, rows, times)`."""
+    first, second = hidden_lengths(n_times)
+    z1 = hidden = keras.Input((second * Z1_MAPS,), name="z1")
+    for layer in (
+        keras.layers.Reshape((1, second, Z1_MAPS), name="unflatten"),
+        layers.RowDeconvolution(32, n_rows, seed=next(seeds), name="deconvolution_1"),
+        keras.layers.BatchNormalization(momentum=0.9, name="norm_1"),
+        keras.layers.ReLU(name="relu_1"),
+        layers.TimeDeconvolution(16, 3, 3, first, offset=1, seed=next(seeds), name="deconvolution_2"),
+        keras.layers.BatchNormalization(momentum=0.9, name="norm_2"),
+        keras.layers.ReLU(name="relu_2"),
+    ):
+        hidden = layer(hidden)
+
+    def head(name: str) -> Any:
+        image = layers.TimeDeconvolution(1, 7, 3, n_times, seed=next(seeds), name=name)(hidden)
+        return keras.activations.softplus(keras.layers.Reshape((n_rows, n_times), name=f"flat_{name}")(image))
+
+    return keras.Model(z1, [head("mean"), head("std")], name="x_decoder")
+
+
+def _dense(units: int, activation: str | None, seeds: Seeds, name: str) -> keras.Layer:
+    initializer = keras.initializers.GlorotUniform(next(seeds))
+    return keras.layers.Dense(units, activation, kernel_initializer=initializer, name=name)
+
+
+@keras.saving.register_keras_serializable("eegbci_tf")
+class LogNormalizedSoftplus(keras.layers.Layer):
+    """The logarithm of softplus outputs divided by their sum, which makes probabilities of them."""
+
+    def call(self, scores: tf.Tensor) -> tf.Tensor:
+        # Far below zero softplus underflows, and its logarithm is its argument.
+        logs = tf.where(scores < -15, scores, tf.math.log(tf.nn.softplus(tf.maximum(scores, -15))))
+        return tf.nn.log_softmax(logs)
