@@ -16,9 +16,18 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 
 
+def _usable(path: PathLike) -> Path:
+    try:
+        expanded = Path(path).expanduser()
+        expanded.exists()
+    except (OSError, RuntimeError) as error:
+        raise FileError(f"Cannot use the path {path}: {getattr(error, 'strerror', None) or error}") from error
+    return expanded
+
+
 def require_readable(path: PathLike) -> Path:
     """Return `path`, or raise a `FileError` if it is missing or empty."""
-    path = Path(path).expanduser()
+    path = _usable(path)
     if not path.exists():
         raise FileError(f"The file {path} does not exist.")
     if path.is_file() and path.stat().st_size == 0:
@@ -28,10 +37,12 @@ def require_readable(path: PathLike) -> Path:
 
 def require_writable(path: PathLike, *, directory: bool = False) -> Path:
     """Return `path`, or raise a `FileError` if it could not be written. Call it before long work."""
-    path = Path(path).expanduser()
+    path = _usable(path)
     if path.exists() and path.is_dir() != directory:
         found, needed = ("a file", "a folder") if directory else ("a folder", "a file")
         raise FileError(f"Cannot write {path}: it is {found}, and the output is {needed}.")
+    if path.exists() and not directory and not path.is_file():
+        raise FileError(f"Cannot write {path}: it is a device or a pipe, and the output is a file.")
     candidates = [path.absolute()] if directory else []
     folder = next(place for place in [*candidates, *path.absolute().parents] if place.exists())
     if not folder.is_dir():

@@ -94,6 +94,10 @@ def test_is_nsls_class_and_works_like_any_keras_model(tmp_path):
     predicted = model.predict(X, verbose=0)
     model.save(tmp_path / "m.keras")
     np.testing.assert_allclose(keras.saving.load_model(tmp_path / "m.keras")(X), predicted, atol=1e-5)
+    model.base_model.set_weights(EEGNet(5, 100, 3, 32).get_weights())
+    model.load_weights(tmp_path / "m.keras")
+    np.testing.assert_allclose(model(X), predicted, atol=1e-5)
+    model.export(tmp_path / "exported", verbose=False)
     assert AdversarialModel.from_config(model.get_config()).adv_config == model.adv_config
 
 

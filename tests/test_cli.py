@@ -35,7 +35,7 @@ def test_train_info_predict_export(cli, edf_files):
     assert "1 to 3 s after the cue" in cli("info", "new/m.eegbci").out
 
     assert (
-        "on 12 held-out trials: better than chance"
+        "on 12 labelled trials: better than chance"
         in cli("predict", "new/m.eegbci", edf_files[2], "--out", "p.csv").out
     )
     table, trials = pd.read_csv("p.csv"), load(edf_files[2], events=EVENTS, window=(1, 3))
@@ -203,9 +203,9 @@ def test_real_errors_pass_the_filter(capfd):
 
 @pytest.mark.skipif(os.name == "nt", reason="sends SIGINT")
 def test_ctrl_c_leaves_the_existing_model_whole(tmp_path):
-    (tmp_path / "m").write_bytes(b"an earlier model")
+    (tmp_path / "m.eegbci").write_bytes(b"an earlier model")
     with subprocess.Popen(
-        [*EEGBCI, "train", "eegnet", "simulated", "--set", "epochs=3000", "--out", tmp_path / "m"],
+        [*EEGBCI, "train", "eegnet", "simulated", "--set", "epochs=3000", "--out", tmp_path / "m.eegbci"],
         env=ENVIRONMENT,
         stderr=subprocess.PIPE,
         # A test runner in the background passes on an ignored SIGINT.
@@ -218,3 +218,23 @@ def test_ctrl_c_leaves_the_existing_model_whole(tmp_path):
         assert b"Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"an earlier model"]
+
+
+def test_out_does_not_replace_a_file_of_another_kind(cli, model, edf_files):
+    Path("mine.edf").write_bytes(b"a recording")
+    assert "not a decoder" in cli("train", "tangent", edf_files[0], "--out", "mine.edf").err
+    assert "not a .csv" in cli("predict", model, edf_files[2], "--out", "mine.edf").err
+    assert Path("mine.edf").read_bytes() == b"a recording"
+
+
+def test_predict_does_not_take_a_class_name_for_a_code(cli, simulated_raws):
+    raw = simulated_raws[0].copy()
+    raw.annotations.append(0.5, 0, "1")
+    raw.save("r_raw.fif")
+    cli("train", "tangent", "r_raw.fif", "--events", "T1=1,T2=2", "--out", "m")
+    assert json.loads(cli("predict", "m", "r_raw.fif", "--out", "p.csv", "--json").out)["n_trials"] == 12
+
+
+def test_predict_recognises_training_trials_in_another_format_and_rate(cli, model, simulated_raws):
+    simulated_raws[0].copy().resample(250).save("r_raw.fif")
+    assert "trained on 12 of these 12" in cli("predict", model, "r_raw.fif", "--out", "p.csv").err

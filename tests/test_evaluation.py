@@ -84,8 +84,10 @@ def test_a_runs_labels_cannot_reach_its_predictions(easy):
 
 
 def test_trials_repeated_in_another_run_are_refused(easy):
-    with pytest.raises(EegbciError, match="identical"):
-        evaluate(make_decoder("tangent"), Trials.concatenate([easy, replace(easy[:5], run=4)]))
+    with pytest.raises(EegbciError, match="10 test trials are copies"):
+        evaluate(
+            make_decoder("tangent"), Trials.concatenate([easy, replace(easy[:5], X=easy.X[:5].round(7) + 1e-4, run=4)])
+        )
 
 
 def test_a_slow_band_is_pointed_out(easy):
@@ -98,3 +100,12 @@ def test_confusion_plot_has_true_classes_as_rows_and_takes_any_name(tmp_path):
     figure = plot_confusion(np.array([r"$\x$"] * 3 + ["b"]), np.array([r"$\x$", "b", "b", "b"]), r"$\y$")
     np.testing.assert_allclose(figure.axes[0].images[0].get_array(), [[1 / 3, 2 / 3], [0, 1]])
     save_figure(figure, tmp_path / "c.png")
+
+
+def test_no_gap_is_claimed_without_onsets():
+    assert "no gap is kept" in by_run(replace(layout({1: "ab" * 10}), onset=None)).notes[0]
+
+
+def test_takes_the_parameters_that_fit_takes(easy):
+    decoder = make_decoder("tangent", channels="C3,C4", band=np.array([8, 30]))
+    assert evaluate(decoder, replace(easy, simulated=False), verbose=False).summary()["tangent"]["accuracy"] > 0.8

@@ -49,6 +49,8 @@ def test_t1_is_never_one_class_across_tasks(data_dir):
     paths = [data_dir / f"eegmmidb/S001/S001R{run:02d}.edf" for run in (4, 6)]
     with pytest.raises(EegbciError, match=r"T1 means left.*but fists"):
         load(paths, events="T1=a,T2=b")
+    with pytest.raises(EegbciError, match="T1 means left"):
+        load([mne.io.read_raw(path) for path in paths], events="T1=a,T2=b")
     with pytest.warns(EegbciWarning, match="T. means f.* labelled"):
         load(paths[1], events="T1=left,T2=right")
     assert set(load(paths, task="four-class").y) == {"left", "right", "fists", "feet"}

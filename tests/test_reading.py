@@ -74,7 +74,9 @@ def test_epochs_and_their_file(tmp_path):
 
 
 def test_only_good_eeg_is_used_unless_named():
-    raw = ramp(names=("Fc5.", "EOG-left", "ECG", "x", "C3..", "Accel X", "Cz", "AF7")).set_channel_types({"x": "misc"})
+    raw = ramp(
+        names=("Fc5.", "EOG-left", "ECG", "x", "C3..", "Accel X", "Cz", "AF7", "EEG EOG1", "Chin EMG", "VEO", "EXG1")
+    ).set_channel_types({"x": "misc"})
     raw.info["bads"] = ["Cz"]
     with pytest.warns(EegbciWarning, match="marked bad: Cz"):
         assert load(raw).channels == ["FC5", "C3", "AF7"]
@@ -91,7 +93,10 @@ def test_dropped_trials_are_counted_and_shift_no_label():
     assert (trials.y.tolist(), trials.onset.tolist()) == (["a", "b", "a"], [2, 14.5, 21])
 
 
-@pytest.mark.parametrize(("text", "is_cue"), [("badminton", True), ("BadSegment", False), ("bad blink", False)])
+@pytest.mark.parametrize(
+    ("text", "is_cue"),
+    [("badminton", True), ("BadSegment", False), ("BADblink", False), ("Comment/Bad_x", False), ("bad blink", False)],
+)
 def test_which_annotations_are_cues(text, is_cue):
     raw = ramp()
     raw.annotations.append(25.5, 0, text)
@@ -167,3 +172,26 @@ def test_unreadable_file(name, content, message, tmp_path):
     with pytest.raises(EegbciError, match=message) as error:
         load(tmp_path / name)
     assert name in str(error.value)
+
+
+def test_stim_steps_between_codes_count_but_glitches_do_not(tmp_path):
+    raw = with_stim(ramp().set_annotations(None), "STI 014")
+    raw[3, 203] = 1
+    assert_cut_at_the_cues(load(raw), ["7", "9", "9", "7"])
+    assert_cut_at_the_cues(load(write(raw, tmp_path / "r.edf")), ["7", "9", "9", "7"])
+    for cue, value in zip(CUES, (4, 3, 2, 1), strict=True):
+        raw[3, int(cue * 100) :] = value
+    assert_cut_at_the_cues(load(raw), "4321")
+
+
+def test_epochs_that_are_only_numbered_have_no_onsets():
+    events = np.c_[np.arange(6), np.zeros(6, int), np.arange(6) % 2]
+    trials = load(mne.EpochsArray(np.ones((6, 1, 50)), mne.create_info(["C3"], 100, "eeg"), events))
+    assert trials.y.tolist() == list("010101")
+    assert np.isnan(trials.onset).all()
+
+
+def test_a_recording_in_other_units_is_named(tmp_path):
+    paths = [write(ramp(), tmp_path / "a.fif"), write(ramp().apply_function(lambda x: x * 1e6), tmp_path / "b.fif")]
+    with pytest.raises(EegbciError, match=r"b\.fif is about 1,000,0.. times that of a\.fif"):
+        load(paths)

@@ -8,6 +8,7 @@ import pytest
 import tensorflow as tf
 
 from eegbci_tf import load, load_decoder
+from eegbci_tf.data.fingerprints import recognised
 
 
 def test_nsl_eegnet_and_tangent_decode_subjects_2_and_7(cli, data_dir):
@@ -35,3 +36,21 @@ def test_from_recording_to_saved_model(cli, data_dir, recipe):
     refused = cli("predict", "m", data_dir / "eegmmidb/S007/S007R06.edf", "--out", "p.csv")
     assert refused.code == 2
     assert "T1 = fists" in refused.err
+
+
+def test_own_labels_follow_the_meaning_of_a_code(cli, data_dir):
+    folder = data_dir / "eegmmidb/S007"
+    cli("train", "tangent", folder / "S007R04.edf", "--events", "T1=L,T2=R", "--out", "m")
+    assert (
+        cli("predict", "m", "physionet", "--subjects", 7, "--runs", 8, "--data-dir", data_dir, "--out", "p.csv").code
+        == 0
+    )
+    expected = load("physionet", subjects=7, runs=8, data_dir=data_dir).y
+    assert pd.read_csv("p.csv")["label"].tolist() == [label[0].upper() for label in expected]
+    assert cli("predict", "m", folder / "S007R06.edf", "--out", "p.csv").code == 2
+
+
+@pytest.mark.parametrize("window", [(0.5, 4), (0.5, 1), (0.5, 0.7)])
+def test_no_trial_is_taken_for_another(data_dir, window):
+    prints = load("physionet", subjects="1-12", window=window, data_dir=data_dir).fingerprints()
+    assert not recognised(prints[::2], prints[1::2]).any()

@@ -33,7 +33,7 @@ def test_looks_like_eeg_in_volts():
 def test_a_run_depends_on_its_subject_number_and_seed_alone():
     both = simulate([1, 2], [1, 2], trials_per_class=2)
     np.testing.assert_array_equal(simulate([2], [2], trials_per_class=2).X, both.X[-4:])
-    assert len(set(both.fingerprints()) | set(simulate([1], [1], trials_per_class=2, seed=1).fingerprints())) == 20
+    assert len(np.unique([*both.X, *simulate([1], [1], trials_per_class=2, seed=1).X], axis=0)) == 20
 
 
 @pytest.mark.parametrize(("difficulty", "low", "high"), [(0, 0.95, 1), (0.5, 0.8, 0.97), (1, 0.4, 0.6)])

@@ -107,7 +107,7 @@ def test_export_replaces_only_a_saved_model_and_only_when_complete(decoder, tmp_
     assert list(tmp_path.iterdir()) == [out]
     assert (out / "saved_model.pb").read_bytes() == before
     assert tf.saved_model.load(str(out)).sfreq == 160
-    (out / "thesis.tex").write_text("mine")
+    (out / "assets.extra/notes.txt").write_text("mine")
     with pytest.raises(EegbciError, match="other files"):
         decoder.export(out)
 

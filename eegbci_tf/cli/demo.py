@@ -58,7 +58,7 @@ def demo(
     if as_json:
         output.say_json({"simulated": True, **score, "files": {name: str(path) for name, path in files.items()}})
         return
-    output.say(f"\n{output.describe_score(score, simulated=True)}\n\nWrote:")
+    output.say(f"\n{output.describe_score(score, simulated=True, kind='held-out')}\n\nWrote:")
     for path in files.values():
         output.say(f"  {path}")
     output.say(

@@ -20,6 +20,9 @@ def evaluate(
     source: options.Source,
     protocol: Annotated[str, typer.Option(metavar="NAME", help="How trials are held out.")] = "by-run",
     out: Annotated[Path, typer.Option(metavar="DIR", help="For results.csv.")] = Path("eegbci-results"),
+    transductive: Annotated[
+        bool, typer.Option("--transductive", help="Let svae train on the test trials too, without their labels.")
+    ] = False,
     settings: options.Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -41,12 +44,13 @@ def evaluate(
     decoders = options.make_decoders(recipes.split(","), settings, seed)
     if protocol not in PROTOCOLS:
         raise unknown_name("protocol", protocol, PROTOCOLS)
-    require_writable(out, directory=True)
+    for name in scoring.OUTPUT_FILES:
+        require_writable(out / name)
     trials = load(source, **options.data_options(context))
     output.status(f"Read {trials}.")
     if any(decoder.uses_tensorflow for decoder in decoders.values()):
         start_tensorflow()
-    result = scoring.evaluate(decoders, trials, protocol)
+    result = scoring.evaluate(decoders, trials, protocol, transductive=transductive)
     result.save(out)
 
     if as_json:
@@ -78,4 +82,5 @@ def _say_scores(result: "Evaluation") -> None:
         ["mean", "", f"{means[0]['chance']:.3f}", *(f"{mean['accuracy']:.3f} " for mean in means)],
         ["kappa", "", "", *(f"{mean['kappa']:.3f} " for mean in means)],
     ]
-    output.say_table(["subject", "trials", "chance", *summary], rows, footer)
+    names = [f"{name} (transductive)" if mean["transductive"] else name for name, mean in summary.items()]
+    output.say_table(["subject", "trials", "chance", *names], rows, footer)

@@ -73,7 +73,9 @@ def _say_decoder(summary: dict[str, Any]) -> None:
 
 
 def _as_setting(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    if not isinstance(value, list):
+        return str(value)
+    return ",".join(f"({_as_setting(item)})" if isinstance(item, list) else str(item) for item in value)
 
 
 def _counts(counts: dict[str, int], meanings: dict[str, str]) -> str:

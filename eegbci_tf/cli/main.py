@@ -47,8 +47,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Run the command, and exit with 0, with 2 for what the user can put right, or with 130 on Ctrl-C."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     debug = "--debug" in arguments
+    rewritten = _repeat_list_option([argument for argument in arguments if argument != "--debug"], "--unlabelled")
     # Only when it reads sys.argv itself does the parser expand wildcards on Windows.
-    run_with = None if argv is None and not debug else [argument for argument in arguments if argument != "--debug"]
+    run_with = None if argv is None and rewritten == arguments else rewritten
     try:
         with output.printed_warnings(debug=debug):
             app(args=run_with, prog_name="eegbci")
@@ -57,3 +58,15 @@ def main(argv: Sequence[str] | None = None) -> None:
             raise
         output.complain("Error", str(error) if isinstance(error, EegbciError) else "Out of memory. Use fewer subjects.")
         sys.exit(USER_ERROR)
+
+
+def _repeat_list_option(arguments: list[str], option: str) -> list[str]:
+    """`option a b` as `option a option b`. The parser would take b for a source, and use its labels."""
+    rewritten, in_list = list[str](), False
+    for argument in arguments:
+        if argument.startswith("-"):
+            in_list = argument.partition("=")[0] == option
+        elif in_list and rewritten[-1] != option:
+            rewritten.append(option)
+        rewritten.append(argument)
+    return rewritten

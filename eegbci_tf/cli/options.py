@@ -2,13 +2,14 @@
 
 import ast
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eegbci_tf.errors import FileError, SettingError, unknown_name
+from eegbci_tf.files import require_writable
 
 if TYPE_CHECKING:
     from eegbci_tf.decoding.decoder import Decoder
@@ -76,12 +77,16 @@ def make_decoders(recipes: Iterable[str], settings: list[str] | None, seed: int)
     return decoders
 
 
-def require_not_input(out: Path, inputs: Iterable[str | Path]) -> None:
-    """Refuse to write over a file that the command reads."""
-    out = out.expanduser()
+def require_output(out: Path, inputs: Iterable[str | Path], kind: str, is_of_kind: Callable[[Path], bool]) -> None:
+    """Refuse an `--out` that cannot be written, or that would replace an input or a file of another kind."""
+    out = require_writable(out)
+    if not out.exists() or out.stat().st_size == 0:
+        return
     for path in (Path(name).expanduser() for name in inputs):
-        if out.is_file() and path.exists() and out.samefile(path):
+        if path.exists() and out.samefile(path):
             raise FileError(f"--out would overwrite the input {path}. Choose another name.")
+    if not is_of_kind(out):
+        raise FileError(f"--out would overwrite {out}, which is not {kind}. Choose another name, or delete it.")
 
 
 def _parse_value(text: str) -> Any:

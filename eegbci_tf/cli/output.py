@@ -60,11 +60,11 @@ def say_json(result: dict[str, Any]) -> None:
     print(json.dumps({**result, "warnings": _warnings}, indent=2, default=to_json, allow_nan=False))
 
 
-def describe_score(score: dict[str, Any], simulated: bool) -> str:
-    """One sentence on the result of `score_predictions`."""
+def describe_score(score: dict[str, Any], simulated: bool, kind: str) -> str:
+    """One sentence on the result of `score_predictions`, for trials of some `kind`."""
     verdict = "better" if score["accuracy"] >= score["chance_threshold"] else "not clearly better"
     return (
-        f"Accuracy {score['accuracy']:.3f}, kappa {score['kappa']:.2f}, on {score['n_trials']} held-out "
+        f"Accuracy {score['accuracy']:.3f}, kappa {score['kappa']:.2f}, on {score['n_trials']} {kind} "
         f"{'simulated ' if simulated else ''}trials: {verdict} than chance ({score['chance']:.3f})."
     )
 

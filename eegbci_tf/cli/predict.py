@@ -7,7 +7,7 @@ import typer
 
 from eegbci_tf.cli import options, output
 from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
-from eegbci_tf.files import require_writable, write_csv
+from eegbci_tf.files import write_csv
 
 if TYPE_CHECKING:
     from eegbci_tf.decoding.decoder import Decoder
@@ -33,8 +33,7 @@ def predict(
     from eegbci_tf.decoding.prediction import load_for, prediction_table
     from eegbci_tf.evaluation.scoring import held_out_score
 
-    require_writable(out)
-    options.require_not_input(out, [file, *source])
+    options.require_output(out, [file, *source], "a .csv file", lambda path: path.suffix.lower() == ".csv")
     decoder = _open_decoder(file)
     trials = load_for(decoder, source, **options.data_options(context))
     output.status(f"Read {trials}.")
@@ -48,7 +47,8 @@ def predict(
         return
     output.say(f"Wrote {len(table)} predictions to {out}.")
     if score is not None:
-        output.say(output.describe_score(score, simulated))
+        # Not "held-out": only the user knows how close these trials are to the training data.
+        output.say(output.describe_score(score, simulated, kind="labelled"))
 
 
 def _open_decoder(file: Path) -> "Decoder":

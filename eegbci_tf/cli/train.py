@@ -8,14 +8,18 @@ import typer
 
 from eegbci_tf.cli import options, output
 from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
-from eegbci_tf.files import require_writable
+from eegbci_tf.errors import SettingError
 
 
 def train(
     context: typer.Context,
-    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="nsl-eegnet, eegnet or tangent.")],
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="Such as nsl-eegnet, svae or tangent.")],
     source: options.Source,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The decoder to write, such as s7.eegbci.")],
+    unlabelled: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE...", help="Recordings to learn from without labels, for svae. They need no events."),
+    ] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -31,23 +35,35 @@ def train(
 ) -> None:
     """Train a decoder on all the trials, and save it."""
     from eegbci_tf.data.sources import load
+    from eegbci_tf.decoding.prediction import load_unlabelled
+    from eegbci_tf.decoding.storage import is_decoder_file
 
     (decoder,) = options.make_decoders([recipe], settings, seed).values()
-    require_writable(out)
-    options.require_not_input(out, source)
+    if unlabelled and not decoder.learns_from_unlabelled:
+        raise SettingError(f"{decoder.recipe} cannot learn from unlabelled recordings. The recipe svae can.")
+    options.require_output(out, [*source, *(unlabelled or ())], "a decoder", is_decoder_file)
     trials = load(source, **options.data_options(context))
+    if unlabelled:
+        trials = trials.concatenate([trials, load_unlabelled(unlabelled, trials)])
     output.status(f"Read {trials}.")
     if decoder.uses_tensorflow:
         start_tensorflow()
     started = time.perf_counter()
     decoder.fit(trials).save(out)
     seconds = time.perf_counter() - started
+    n_unlabelled = len(decoder.unlabelled_fingerprints_)
 
     if as_json:
-        facts = {"n_trials": decoder.class_counts_.sum(), "simulated": trials.simulated, "seconds": seconds}
+        facts = {
+            "n_trials": decoder.class_counts_.sum(),
+            "n_unlabelled": n_unlabelled,
+            "simulated": trials.simulated,
+            "seconds": seconds,
+        }
         output.say_json({"recipe": decoder.recipe, "out": str(out), "classes": decoder.classes_, **facts})
         return
     data = "simulated trials" if trials.simulated else "trials"
+    data += f" and {n_unlabelled} unlabelled ones" if n_unlabelled else ""
     output.say(
         f"Trained {decoder.recipe} on {decoder.class_counts_.sum()} {data} in {seconds:.1f} s, and saved it as {out}."
     )

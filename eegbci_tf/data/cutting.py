@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from eegbci_tf.data import quality
 from eegbci_tf.data.channels import channel_key, match_channels
 from eegbci_tf.data.events import Events, MeaningCheck, describe_events, labels_for, parse_events
 from eegbci_tf.data.mne_objects import MARKED_BAD
@@ -34,6 +35,8 @@ def cut_trials(
     """
     if window is not None:
         window = require_interval("window", window, "0.5,4")
+        if max(map(abs, window)) > 1e6:
+            raise SettingError(f"window is in seconds, and {window} is beyond any recording.")
     if sfreq is not None:
         require_positive("sfreq", sfreq)
     wanted = None if events is None else parse_events(events)
@@ -120,7 +123,7 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
         window=(start, stop),
         simulated=recording.simulated,
         task=recording.task,
-        events=labels,
+        events=labels | {recording.meanings[code]: labels[code] for code in labels if code in recording.meanings},
     )
 
 
@@ -167,6 +170,7 @@ def _join(parts: dict[str, Trials], sfreq: float | None) -> Trials:
                 f"{first_name} and {name} have different channels: {listed(odd)} missing from one of them. "
                 "Choose the shared ones with --channels."
             )
+    require_one_unit(parts)
     if sfreq is None:
         rates = Counter(part.sfreq for part in parts.values())
         sfreq = min(rates, key=lambda rate: (-rates[rate], rate))
@@ -181,3 +185,17 @@ def _join(parts: dict[str, Trials], sfreq: float | None) -> Trials:
     pairs = {pair for part in parts.values() for pair in (part.events or {}).items()}
     uses = Counter(code for code, _ in pairs)
     return replace(joined, events={code: label for code, label in sorted(pairs) if uses[code] == 1})
+
+
+def require_one_unit(parts: dict[str, Trials]) -> None:
+    """Raise a `DataError` if the amplitudes of the named parts are too far apart for one unit."""
+    amplitudes = {
+        name: quality.typical_amplitude(np.nan_to_num(quality.channel_spread(part.X[:8])))
+        for name, part in parts.items()
+    }
+    live = sorted((name for name in parts if amplitudes[name] > 0), key=amplitudes.__getitem__)
+    if live and (ratio := amplitudes[live[-1]] / amplitudes[live[0]]) > quality.OTHER_UNIT_RATIO:
+        raise DataError(
+            f"The scale of {live[-1]} is about {ratio:,.0f} times that of {live[0]}. "
+            "Check their units: volts against µV."
+        )

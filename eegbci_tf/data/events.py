@@ -18,11 +18,13 @@ def parse_events(events: Events) -> dict[str, str]:
     """
     if isinstance(events, str):
         pairs: list[Any] = [item.rsplit("=", 1) if "=" in item else (item, item) for item in events.split(",")]
+    elif not isinstance(events, Iterable):
+        pairs = [(events, events)]
     else:
         pairs = list(events.items()) if isinstance(events, Mapping) else [(code, code) for code in events]
     labels: dict[str, str] = {}
     for code, label in pairs:
-        code, label = tidy_code(code), tidy_code(label)
+        code, label = tidy_code(code), tidy_code("?" if label is None else label)
         if not code or not label:
             raise SettingError(f"Events must look like T1=left,T2=right; got {events!r}.")
         label = UNLABELLED if label == "?" else label

@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import mne
 import numpy as np
 
 from eegbci_tf.data.channels import tidy_names
@@ -12,11 +11,15 @@ from eegbci_tf.errors import DataError, listed
 
 # EDF and its kin carry no channel types, so MNE calls everything in them EEG.
 _NOT_EEG = re.compile(
-    r"[hvlr]?eog|e[ck]g|emg|acc|gyro|resp|gsr|trig|marker|status|sti\b|stim|counter|time|battery|c?q_|aux",
+    r"[hvlr]?eog|(?<![a-z])([hv]eo|e[ck]g|emg|acc|gyro|resp|gsr|trig|marker|event|status|sti(m|\b|\d)|aux|exg\d$)"
+    r"|^(counter|time|battery|c?q_)",
     re.IGNORECASE,
 )
-# Annotations that mark unusable signal or a break in it, not a cue.
-_NOT_A_CUE = re.compile(r"(?i:bad|edge)(?![a-z])|(?i:boundary$|new segment)")
+_STIM = re.compile(r"sti ?\d*|stim|trig(ger)?", re.IGNORECASE)
+# Annotations that mark unusable signal or a break in it, not a cue. BrainVision adds "Comment/".
+_NOT_A_CUE = re.compile(r"(Comment/)?(BAD|(?i:bad|edge)(?![a-z])|(?i:boundary$|new segment))")
+# A trigger's lines do not all switch within one sample.
+_GLITCH_SAMPLES = 2
 MARKED_BAD = "marked bad"
 
 
@@ -63,6 +66,7 @@ def from_epochs(epochs: Any, name: str = "the Epochs object") -> Recording:
     code_of = {number: tidy_code(text) for text, number in epochs.event_id.items()}
     # Event samples stay at the recording's rate when epochs are decimated or resampled.
     event_sfreq = np.asarray(getattr(epochs, "_raw_sfreq", sfreq)).item()
+    merely_numbered = len(data) > 1 and np.median(np.abs(np.diff(epochs.events[:, 0]))) <= 1
     return Recording(
         name,
         np.concatenate(data, axis=1),
@@ -72,7 +76,7 @@ def from_epochs(epochs: Any, name: str = "the Epochs object") -> Recording:
         codes=[code_of.get(number, str(number)) for number in epochs.events[:, 2]],
         left_out=left_out,
         extent=(first / sfreq, (first + n_times) / sfreq),
-        onsets=epochs.events[:, 0] / event_sfreq,
+        onsets=np.full(len(data), np.nan) if merely_numbered else epochs.events[:, 0] / event_sfreq,
     )
 
 
@@ -92,7 +96,7 @@ def _choose_channels(instance: Any, name: str) -> tuple[list[int], list[str], di
     for row, channel in zip(rows, channels, strict=True):
         if kinds[row] not in ("eeg", "ecog", "seeg", "csd"):
             left_out[channel] = f"of type {kinds[row]}"
-        elif _NOT_EEG.match(channel):
+        elif _NOT_EEG.search(channel):
             left_out[channel] = "not EEG by its name"
         elif instance.ch_names[row] in instance.info["bads"]:
             left_out[channel] = MARKED_BAD
@@ -100,15 +104,21 @@ def _choose_channels(instance: Any, name: str) -> tuple[list[int], list[str], di
 
 
 def _stim_events(raw: Any) -> list[tuple[int, str]]:
+    """Each step of a stim channel to a value other than 0, as `(sample, value)`."""
     names = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
+    names = names or [name for name in raw.ch_names if _STIM.fullmatch(name)]
     # Neuromag files hold each trigger line apart as well as their sum.
     names = [name for name in ("STI101", "STI 014") if name in names][:1] or names
     events = []
     for name in names:
-        # BioSemi keeps the amplifier's state above the 16 trigger bits.
-        mask = 0xFFFF if name.casefold() == "status" else None
-        found = mne.find_events(
-            raw, name, consecutive=True, shortest_event=1, initial_event=True, mask=mask, verbose="error"
-        )
-        events += [(int(sample - raw.first_samp), str(value)) for sample, _, value in found if value]
+        # Not mne.find_events, which truncates what EDF has rounded, and misses a step down to another code.
+        values = np.rint(np.nan_to_num(raw.get_data(picks=[raw.ch_names.index(name)])[0])).astype(np.int64)
+        if name.casefold() == "status":
+            # BioSemi keeps the amplifier's state above the 16 trigger bits.
+            values &= 0xFFFF
+        starts = np.flatnonzero(np.diff(values, prepend=values[0] - 1))
+        lengths = np.diff(starts, append=len(values))
+        held = np.pad(np.where(values[starts] != 0, lengths, 0), 1)
+        glitch = (lengths <= _GLITCH_SAMPLES) & (np.maximum(held[:-2], held[2:]) > _GLITCH_SAMPLES)
+        events += [(int(start), str(values[start])) for start in starts[~glitch] if values[start]]
     return events

@@ -24,6 +24,7 @@ RUN_CLASSES = {
     **{run: {"T1": "left", "T2": "right"} for run in (3, 4, 7, 8, 11, 12)},
     **{run: {"T1": "fists", "T2": "feet"} for run in (5, 6, 9, 10, 13, 14)},
 }
+MEANINGS = {"rest", *(meaning for classes in RUN_CLASSES.values() for meaning in classes.values())}
 TASK_RUNS = {
     "left-right": (4, 8, 12),
     "fists-feet": (6, 10, 14),
@@ -36,7 +37,7 @@ TASK_RUNS = {
 }
 # Runs 1 and 2 have no cues. One every 4 s gives them as many trials as the other runs have.
 _BASELINE_CUE_SECONDS = 4
-_FILE_NAME = re.compile(r"S(\d{3})R(0[1-9]|1[0-4])\.edf", re.IGNORECASE)
+_FILE_NAME = re.compile(r"S(\d{3})R(0[1-9]|1[0-4])[._-].*", re.IGNORECASE)
 
 
 def read_physionet(

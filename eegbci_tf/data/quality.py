@@ -4,6 +4,8 @@ import numpy as np
 
 # Scalp EEG deviates by 1 to 1,000 µV. These bounds leave room for amplified or very clean signals.
 PLAUSIBLE_VOLTS = (2e-8, 5e-3)
+# Ratios of two amplitudes. Units differ by 1,000 at least, and sessions by far less than 10.
+SUSPECT_RATIO, OTHER_UNIT_RATIO = 10, 200
 
 
 def channel_spread(X: np.ndarray) -> np.ndarray:

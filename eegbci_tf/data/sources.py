@@ -153,13 +153,15 @@ def _read_item(item: Any) -> Recording:
     if isinstance(item, mne.BaseEpochs):
         return from_epochs(item)
     if isinstance(item, mne.io.BaseRaw):
-        return from_raw(item)
+        # The file's name may tell the subject and the run.
+        files = [Path(name).name for name in item.filenames if name]
+        return from_raw(item, files[0]) if len(files) == 1 else from_raw(item)
     if not isinstance(item, str | os.PathLike):
         raise DataError(
             f"Cannot load a {type(item).__name__}. Give a data set's name, paths or MNE objects; "
             "for an array use Trials(X, y, sfreq)."
         )
-    if isinstance(item, str) and re.fullmatch(r"[\w-]+", item) and not Path(item).exists():
+    if isinstance(item, str) and re.fullmatch(r"[\w-]+", item) and not os.path.lexists(item):
         raise FileError(f"The file {item} does not exist. {unknown_name('data set', item, DATA_SETS)}")
     return read_file(item)
 

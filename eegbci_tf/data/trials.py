@@ -1,6 +1,5 @@
 """`Trials`, the one data type."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegbci_tf.data.channels import match_channels, require_distinct
+from eegbci_tf.data.fingerprints import fingerprints
 from eegbci_tf.data.resampling import resample
 from eegbci_tf.errors import DataError, listed, require_interval, require_positive
 
@@ -35,6 +35,7 @@ class Trials:
         window: The trials' start and end in seconds after the cue, if known.
         simulated: Whether the simulator made any of them.
         task, events: How they were chosen from recordings, so that new ones can be cut alike.
+            `events` has each label under its code, and also under its meaning if the data set is known.
     """
 
     X: np.ndarray
@@ -104,9 +105,8 @@ class Trials:
         return dict(sorted(Counter(self.y[self.labelled].tolist()).items()))
 
     def fingerprints(self) -> np.ndarray:
-        """`(trials,)` uint64 hashes of the signal, by which a trial can be recognised without keeping it."""
-        digests = (hashlib.sha256(np.ascontiguousarray(trial).data).digest()[:8] for trial in self.X)
-        return np.frombuffer(b"".join(digests), dtype="<u8").copy()
+        """`(trials, bytes)`, by which `fingerprints.recognised` finds copies of a trial."""
+        return fingerprints(self.X, self.sfreq)
 
     def pick(self, channels: Sequence[str]) -> "Trials":
         """These channels, in this order. Case and padding of the names do not matter."""

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import accuracy_score
 
+from eegbci_tf.data.fingerprints import recognised
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.export import write_saved_model
@@ -20,9 +21,11 @@ from eegbci_tf.errors import (
     DataError,
     EegbciError,
     SettingError,
+    listed,
     require_integer,
     require_positive,
     unknown_name,
+    warn,
 )
 from eegbci_tf.files import PathLike
 
@@ -137,18 +140,21 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         """Accuracy on the labelled trials."""
         trials = self._conform(X, y)
         targets = self._targets(trials)
+        if (targets < 0).any():
+            unknown = np.unique(trials.y[trials.labelled][targets < 0])
+            warn(f"The decoder has no class {listed(unknown)}, so those trials count as wrong.")
         weights = None if sample_weight is None else np.asarray(sample_weight)[trials.labelled]
         predicted = self._probabilities(trials[trials.labelled]).argmax(axis=1)
         return float(accuracy_score(targets, predicted, sample_weight=weights))
 
     def seen_in_training(self, X: Any, *, unlabelled: bool = False) -> np.ndarray:
-        """`(trials,)`, whether each is a labelled training trial to the bit. A score on those means nothing.
+        """`(trials,)`, whether each is a copy of a labelled training trial. A score on those means nothing.
 
         Args:
             unlabelled: Ask about the unlabelled training trials instead. A score on those is transductive.
         """
         seen = self.unlabelled_fingerprints_ if unlabelled else self.fingerprints_
-        return np.isin(self._conform(X).fingerprints(), seen)
+        return recognised(self._conform(X).fingerprints(), seen)
 
     def save(self, path: PathLike) -> None:
         """Write one file, atomically, that `eegbci_tf.load_decoder` reads."""

@@ -9,21 +9,15 @@ from eegbci_tf.errors import FileError
 from eegbci_tf.files import PathLike, atomic_output, require_writable
 
 METADATA_FILE = "assets.extra/eegbci.json"
-_SAVED_MODEL_ENTRIES = {
-    "saved_model.pb",
-    "fingerprint.pb",
-    "variables",
-    "assets",
-    "assets.extra",
-    ".DS_Store",
-}
+_OWN_FILES = {"saved_model.pb", "fingerprint.pb", "variables/variables.index", METADATA_FILE}
+_OWN_FILES |= {"variables/variables.data-00000-of-00001", ".DS_Store"}
 
 
 def require_export_target(path: PathLike) -> Path:
     """Return `path` if it is new, empty or holds nothing but a SavedModel, which export replaces."""
     path = require_writable(path, directory=True)
-    entries = {entry.name for entry in path.iterdir()} if path.exists() else set()
-    if entries and not ("saved_model.pb" in entries and entries <= _SAVED_MODEL_ENTRIES):
+    files = (entry.relative_to(path).as_posix() for entry in path.rglob("*") if not entry.is_dir())
+    if any(name not in _OWN_FILES for name in files):
         raise FileError(f"The folder {path} holds other files than a SavedModel. Export to a new or empty one.")
     return path
 

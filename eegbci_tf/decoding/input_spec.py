@@ -11,9 +11,6 @@ from eegbci_tf.data.sources import load
 from eegbci_tf.data.trials import Trials, Window, as_signal, require_channel_count
 from eegbci_tf.errors import DataError, SettingError, listed, warn
 
-# Amplitude ratios to the training data. Units differ by 1,000 at least, and sessions by far less than 10.
-_SUSPECT_SCALE, _WRONG_SCALE = 10, 200
-
 
 @dataclass(frozen=True)
 class InputSpec:
@@ -98,11 +95,11 @@ class InputSpec:
         for index in range(recording.max() + 1):
             part = spread if recording.max() == 0 else quality.channel_spread(trials.X[recording == index])
             ratio = quality.typical_amplitude(part) / self.amplitude
-            if ratio == 0 or 1 / _SUSPECT_SCALE < ratio < _SUSPECT_SCALE:
+            if ratio == 0 or 1 / quality.SUSPECT_RATIO < ratio < quality.SUSPECT_RATIO:
                 continue
             size = f"{ratio:,.0f} times larger" if ratio > 1 else f"{1 / ratio:,.0f} times smaller"
             message = f"The data's scale is about {size} than in training. Check its units: volts against µV."
-            if not 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
+            if not 1 / quality.OTHER_UNIT_RATIO < ratio < quality.OTHER_UNIT_RATIO:
                 raise DataError(message)
             warn(message)
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
-from eegbci_tf.decoding.input_spec import as_trials, is_array
+from eegbci_tf.decoding.input_spec import as_trials
 from eegbci_tf.errors import DataError, warn
 
 
 def training_trials(X: Any, y: Any, sfreq: float | None, channels: Any, *, keep_unlabelled: bool) -> Trials:
     """Checked trials of at least two classes, at the rate `sfreq` if one is given."""
     trials = as_trials(X, y, sfreq, parse_names(channels))
-    if is_array(X) and trials.channels is None and trials.shape[1] > trials.shape[2]:
+    if trials.channels is None and trials.shape[1] > trials.shape[2]:
         raise DataError(
             f"X has the shape {trials.shape}: as (trials, channels, times), more channels than samples. Either "
             "the axes are swapped, so use X.transpose(0, 2, 1), or the window is too short. "

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials
+from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials, require_one_unit
 from eegbci_tf.data.events import Events, labels_for
+from eegbci_tf.data.fingerprints import recognised
+from eegbci_tf.data.physionet import MEANINGS
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.sources import data_set_name, parse_names, read_recordings
 from eegbci_tf.data.trials import UNLABELLED, Trials, Window
@@ -42,14 +44,15 @@ def load_for(
     if not chosen_by_user and name is not None and (name == "simulated" or selection.get("runs") is None):
         selection["task"] = spec.task
     classes = {str(label): str(label) for label in decoder.classes_}
+    remembered = {code: label for code, label in (spec.events or {}).items() if label in classes}
 
     def choose_labels(recording: Recording) -> dict[str, str]:
         if recording.classes == {_WINDOW_CODE: UNLABELLED} or chosen_by_user:
             return labels_for(recording, None)
         # Where a data set says what its codes mean, that counts, since T1 is not "left" in every run.
-        by_meaning = spec.task is not None and recording.meanings
-        remembered = {code: label for code, label in (spec.events or {}).items() if label in classes}
-        return labels_for(recording, classes if by_meaning else classes | remembered)
+        if recording.meanings and MEANINGS & remembered.keys():
+            return labels_for(recording, {key: label for key, label in remembered.items() if key in MEANINGS})
+        return labels_for(recording, remembered) or labels_for(recording, classes)
 
     def recordings() -> Iterator[Recording]:
         for recording in read_recordings(source, **selection):
@@ -63,6 +66,31 @@ def load_for(
         sfreq=sfreq or spec.sfreq,
         choose_labels=choose_labels if events is None else None,
     )
+
+
+def load_unlabelled(source: Any, like: Trials) -> Trials:
+    """Trials without labels, cut as `like` was and with its channels and rate, ready to be joined to it.
+
+    A recording with none of `like`'s events is cut into consecutive windows. Copies of `like`'s own
+    trials are left out.
+    """
+    window, codes = like.window or DEFAULT_WINDOW, dict.fromkeys(like.events or (), UNLABELLED)
+    recordings = (
+        recording if labels_for(recording, codes) else _with_windows(recording, window)
+        for recording in read_recordings(source)
+    )
+    trials = cut_trials(
+        recordings,
+        window=window,
+        channels=like.channels,
+        sfreq=like.sfreq,
+        choose_labels=lambda recording: labels_for(recording, codes | {_WINDOW_CODE: UNLABELLED}),
+    )
+    require_one_unit({"the labelled recordings": like, "the unlabelled ones": trials})
+    copies = recognised(trials.fingerprints(), like.fingerprints())
+    if copies.any():
+        warn(f"Left out {copies.sum()} unlabelled trials that are copies of labelled ones.")
+    return replace(trials[~copies], task=like.task, events=like.events)
 
 
 def prediction_table(decoder: Decoder, trials: Trials) -> pd.DataFrame:
@@ -83,7 +111,10 @@ def prediction_table(decoder: Decoder, trials: Trials) -> pd.DataFrame:
 
 def _with_windows(recording: Recording, window: Window) -> Recording:
     """The recording with made-up cues, whose windows follow one another from its start."""
-    warn(f"{recording.name} has no events, so it is cut into consecutive windows. The onset is each one's start.")
+    if recording.extent is not None:
+        return replace(recording, codes=[_WINDOW_CODE] * len(recording.codes), classes={_WINDOW_CODE: UNLABELLED})
+    lacks = "none of the training events" if recording.codes else "no events"
+    warn(f"{recording.name} has {lacks}, so it is cut into consecutive windows. The onset is each one's start.")
     n_times = max(1, round((window[1] - window[0]) * recording.sfreq))
     starts = np.arange(max(1, recording.n_samples // n_times)) * n_times
     return replace(

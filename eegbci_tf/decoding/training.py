@@ -9,6 +9,7 @@ from typing import Any
 
 import keras
 import numpy as np
+import tensorflow as tf
 
 from eegbci_tf.data.pipeline import batch_layout, make_dataset
 from eegbci_tf.errors import SettingError
@@ -24,12 +25,14 @@ class _Trainer:
     network: keras.Model
     model: keras.Model
     fresh_optimizer_state: list[np.ndarray]
+    reset_metrics: Callable[[], None]
+    test_step: Callable[[Any], dict[str, Any]]
 
 
 # Compiling takes seconds, which is as long as a fold's whole training.
 _idle_trainers: dict[tuple[Any, ...], _Trainer] = {}
 _idle_lock = threading.Lock()
-_MAX_IDLE = 4
+_MAX_IDLE = 6
 
 
 def train(
@@ -43,7 +46,7 @@ def train(
     wrap: Callable[[keras.Model], keras.Model] = lambda network: network,
     wrap_key: Hashable = None,
     validation: Examples | None = None,
-    keep_best: bool = False,
+    patience: int | None = None,
     own_loss: bool = False,
     callbacks: Sequence[keras.callbacks.Callback] = (),
     progress: str | None = None,
@@ -55,7 +58,7 @@ def train(
         seed: Sets the order of the trials.
         wrap: Makes the model to train from the network, for example by adding a regulariser.
         wrap_key: Equal for two `wrap`s only if they do the same.
-        keep_best: Keep the weights of the epoch with the lowest validation loss, not the last one's.
+        patience: Keep the epoch with the lowest validation loss, and stop after this many without a lower one.
         own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
         progress: The label of a progress bar, or `None` for none.
     """
@@ -69,14 +72,14 @@ def train(
     for variable, value in zip(trainer.model.optimizer.variables, trainer.fresh_optimizer_state, strict=True):
         variable.assign(value)
 
-    best = [keras.callbacks.EarlyStopping(patience=epochs, restore_best_weights=True)] if keep_best else []
+    scoring = [_Validation(trainer, make_dataset(*validation, batch_size=batch_size))] if validation else []
+    best = [keras.callbacks.EarlyStopping(patience=patience, restore_best_weights=True)] if patience else []
     with progress_bar(epochs, progress or "", "epoch", show=progress is not None) as bar:
         history = trainer.model.fit(
             make_dataset(*examples, batch_size=batch_size, epochs=epochs, seed=seed),
-            validation_data=None if validation is None else make_dataset(*validation, batch_size=batch_size),
             epochs=epochs,
             steps_per_epoch=steps,
-            callbacks=[_Monitor(bar), *best, *callbacks],
+            callbacks=[*scoring, _Monitor(bar), *best, *callbacks],
             shuffle=False,
             verbose=0,
         )
@@ -103,13 +106,34 @@ def _compile(
         steps_per_execution=steps,
     )
     model.optimizer.build(model.trainable_variables)
-    return _Trainer(twin, model, [variable.numpy() for variable in model.optimizer.variables])
+    return _Trainer(
+        twin,
+        model,
+        [variable.numpy() for variable in model.optimizer.variables],
+        tf.function(model.reset_metrics, autograph=False),
+        tf.function(model.test_step, jit_compile=model.jit_compile, autograph=False),
+    )
 
 
 def _copy_state(source: keras.Model, target: keras.Model) -> None:
     """Copy the weights, and also the state of the random generators."""
     for source_variable, target_variable in zip(source.variables, target.variables, strict=True):
         target_variable.assign(source_variable.value)
+
+
+class _Validation(keras.callbacks.Callback):
+    """Logs the `val_` values. Keras's own validation restarts its pipeline each epoch, which outlasts the epoch."""
+
+    def __init__(self, trainer: _Trainer, dataset: tf.data.Dataset) -> None:
+        super().__init__()
+        self._trainer = trainer
+        self._batches = list(dataset)
+
+    def on_epoch_end(self, epoch: int, logs: dict[str, float]) -> None:
+        self._trainer.reset_metrics()
+        for batch in self._batches:
+            running_means = self._trainer.test_step(batch)
+        logs.update({f"val_{name}": float(value) for name, value in running_means.items()})
 
 
 class _Monitor(keras.callbacks.Callback):

@@ -46,8 +46,11 @@ def by_run(trials: Trials) -> Split:
     lone_runs = [kind[0] for kind in kinds if len(kind) == 1]
     if lone_runs:
         which = "There is only one run" if len(runs) == 1 else f"Only one run holds {_labels(trials, lone_runs)}"
+        gap = f"with a gap of {GAP_SECONDS:g} s"
+        if np.isnan(trials.onset[np.concatenate(lone_runs)]).any():
+            gap = "in the order given. Onsets are unknown, so no gap is kept, and trials that overlap would leak"
         notes.append(
-            f"{which}, so it is split into {n_folds} contiguous blocks with a gap of {GAP_SECONDS:g} s. "
+            f"{which}, so it is split into {n_folds} contiguous blocks {gap}. "
             "That is easier than a new run, and the score may be optimistic."
         )
     parts = [np.array_split(kind[0], n_folds) if len(kind) == 1 else kind for kind in kinds]

@@ -111,6 +111,15 @@ class AdversarialModel(nsl.keras.AdversarialRegularization):
         features, _, _ = self._with_labels_as_features((x, y))
         return self.perturb_on_batch(features, adv_step_size=step)[EEG]
 
+    def export(self, *args: Any, **kwargs: Any) -> None:
+        """Export the base model, as NSL's `save` saves it."""
+        self.base_model.export(*args, **kwargs)
+
+    def load_weights(self, filepath: Any, *args: Any, **kwargs: Any) -> None:
+        """Reads what `save_weights` wrote, and also what `save` wrote, which is the base model alone."""
+        owner: Any = super() if str(filepath).endswith(".weights.h5") else self.base_model
+        owner.load_weights(filepath, *args, **kwargs)
+
     def add_metric(self, value: tf.Tensor, name: str, aggregation: str | None = None) -> None:
         self._means[name].update_state(value)
 

@@ -12,6 +12,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from eegbci_tf.decoding.random import fastest_algorithm
+
 Shape = tuple[int | None, ...]
 BLOCK = 32
 
@@ -210,17 +212,13 @@ class EluPooling(keras.layers.Layer):
 
 @keras.saving.register_keras_serializable("eegbci_tf")
 class FastDropout(keras.layers.Dropout):
-    """Dropout that draws its mask with ThreeFry under XLA.
-
-    XLA's default generator alone takes as long on a CPU as all the rest of EEGNet's training step.
-    """
+    """Dropout with a faster generator. XLA's default takes as long as all the rest of EEGNet's step."""
 
     def call(self, inputs: tf.Tensor, training: bool = False) -> tf.Tensor:
-        # ThreeFry has no kernel outside XLA.
-        if not training or self.rate == 0 or tf.__internal__.get_enclosing_xla_context() is None:
-            return super().call(inputs, training=training)
+        if not training or self.rate == 0:
+            return inputs
         seed = tf.cast(self.seed_generator.next(), tf.int32)
-        return tf.nn.experimental.stateless_dropout(inputs, self.rate, seed, rng_alg="threefry")
+        return tf.nn.experimental.stateless_dropout(inputs, self.rate, seed, rng_alg=fastest_algorithm())
 
 
 @keras.saving.register_keras_serializable("eegbci_tf")

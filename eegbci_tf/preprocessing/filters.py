@@ -15,8 +15,8 @@ ORDER = 4
 def require_band(band: Any, sfreq: float | None = None) -> Band:
     """Return `band` in Hz, or raise a `SettingError`. With `sfreq` it must lie below the Nyquist frequency."""
     low, high = require_interval("band", band, "8,30")
-    if low < 0:
-        raise SettingError(f"band must not be negative; got {band!r}.")
+    if low < 0 or min(low or high, high - low) < 0.01:
+        raise SettingError(f"band must start at 0 or from 0.01 Hz, and be at least that wide; got {band!r}.")
     if sfreq is not None and high >= sfreq / 2:
         raise SettingError(f"band must end below {sfreq / 2:g} Hz, half the sampling rate; got {band!r}.")
     return low, high

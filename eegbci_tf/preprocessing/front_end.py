@@ -62,7 +62,7 @@ class FrontEnd:
         centred = eeg - tf.reduce_mean(eeg, axis=-1, keepdims=True)
         scaled = centred * self.gains[:, None]
         if self.band is None and self.sfreq <= self.max_sfreq:
-            return scaled
+            return scaled - tf.reduce_mean(scaled, axis=-1, keepdims=True)
         return scaled @ tf.cast(as_matrix(self._along_time, eeg.shape[-1]), eeg.dtype)
 
     def n_times_out(self, n_times: int) -> int:

@@ -65,10 +65,6 @@ class EnvelopeModel(keras.Model):
         self._means["loss"].update_state(loss, tf.where(y >= 0, weights, 0))
         return self._results("loss", "classification_loss", "accuracy")
 
-    def _get_metrics_result_or_logs(self, logs: dict[str, Any]) -> dict[str, float]:
-        # Keras would report every metric, also those that a test step leaves at zero.
-        return {name: float(value) for name, value in logs.items()}
-
     def _unpack(self, data: Any) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         x, y, weights = keras.utils.unpack_x_y_sample_weight(data)
         x = tf.cast(x, tf.float32)

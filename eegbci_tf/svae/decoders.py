@@ -34,6 +34,7 @@ class EnvelopeCNNDecoder(EnvelopeDecoder):
         max_sfreq: float = 256.0,
         envelope_sfreq: float = 20.0,
         epochs: int = 200,
+        patience: int = 40,
         batch_size: int = 64,
         learning_rate: float = 0.001,
         weight_penalty: float = 0.005,
@@ -51,6 +52,7 @@ class EnvelopeCNNDecoder(EnvelopeDecoder):
         self.max_sfreq = max_sfreq
         self.envelope_sfreq = envelope_sfreq
         self.epochs = epochs
+        self.patience = patience
         self.batch_size = batch_size
         self.learning_rate = learning_rate
         self.weight_penalty = weight_penalty
@@ -93,13 +95,14 @@ class SVAEDecoder(EnvelopeCNNDecoder):
         max_sfreq: float = 256.0,
         envelope_sfreq: float = 20.0,
         epochs: int = 200,
+        patience: int = 40,
         batch_size: int = 64,
         learning_rate: float = 0.001,
         weight_penalty: float = 0.005,
         validation_share: float = 0.3,
         refit: bool = True,
         particles: int = 1,
-        classifier_weight: float = 1.0,
+        classifier_weight: float = 0.1,
         z2_size: int = 50,
         filter_rounds: int = 4,
         seed: int | None = 0,
@@ -115,6 +118,7 @@ class SVAEDecoder(EnvelopeCNNDecoder):
             max_sfreq=max_sfreq,
             envelope_sfreq=envelope_sfreq,
             epochs=epochs,
+            patience=patience,
             batch_size=batch_size,
             learning_rate=learning_rate,
             weight_penalty=weight_penalty,
@@ -148,6 +152,10 @@ class SVAEDecoder(EnvelopeCNNDecoder):
         if str(label) not in names:
             raise unknown_name("class", str(label), names)
         return self.network_.sample(np.full(n, names.index(str(label)), np.int32), seed, noise).numpy()
+
+    def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:  # type: ignore[override]
+        super()._fit(X, targets, **options)
+        self.network_.centre_samples(in_batches(self.network_.encode, self.envelopes_.transform(X)), targets)
 
     def _choose_filters(
         self, covariances: BandCovariances, targets: np.ndarray, unlabelled: np.ndarray, rng: np.random.Generator

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.errors import SettingError, is_number, require_positive
+from eegbci_tf.errors import SettingError, is_number, require_integer, require_positive
 from eegbci_tf.preprocessing.threads import one_blas_thread
 from eegbci_tf.svae.envelope import Envelopes
 from eegbci_tf.svae.filter_bank import BandCovariances, FilterBank, Settings
@@ -26,6 +26,7 @@ class EnvelopeDecoder(Decoder):
     Args:
         envelope_sfreq: The envelopes' rate.
         epochs: The most that may be chosen.
+        patience: Stop looking after this many epochs without a better validation loss.
         weight_penalty: This times each weight is added to its gradient.
         validation_share: Of each class. With 0 the last epoch is kept.
         refit: Then train again, for the chosen number of epochs, with that share included.
@@ -41,6 +42,7 @@ class EnvelopeDecoder(Decoder):
     envelope_sfreq: float
     max_sfreq: float
     epochs: int
+    patience: int
     batch_size: int
     learning_rate: float
     weight_penalty: float
@@ -60,6 +62,7 @@ class EnvelopeDecoder(Decoder):
         super().check_params()
         Settings.of(self)
         networks.check_training_params(self)
+        require_integer("patience", self.patience)
         require_positive("envelope_sfreq", self.envelope_sfreq)
         require_positive("weight_penalty", self.weight_penalty, or_zero=True)
         if not is_number(self.validation_share) or not 0 <= self.validation_share < 1:
@@ -122,7 +125,7 @@ class EnvelopeDecoder(Decoder):
                 learning_rate=float(self.learning_rate),
                 seed=seeds[1],
                 validation=validation and (self.envelopes_.transform(validation[0]), validation[1].astype(np.int32)),
-                keep_best=validation is not None,
+                patience=None if validation is None else int(self.patience),
                 own_loss=True,
                 # They may watch validation values, which a refit does not have.
                 callbacks=() if self.history_ else callbacks or (),

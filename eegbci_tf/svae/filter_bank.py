@@ -116,7 +116,7 @@ class FilterBank:
 
         centred = self.front_end.graph(tf.cast(eeg, tf.float64))
         n_times, flat = centred.shape[-1], filters.reshape(-1, filters.shape[-1])
-        parts, order = [], []
+        parts, order = [], list[int]()
         for band, rows in self._rows_by_band(filters):
             matrix = as_matrix(partial(band_pass, sfreq=self.sfreq, band=band), n_times)
             parts.append(tf.matmul(flat[rows], centred) @ tf.cast(matrix, tf.float64))

@@ -117,6 +117,6 @@ class TimeDeconvolution(_AlongTime):
         # One banded matrix for a whole row multiplies many zeros, yet beats adding up narrow overlaps.
         tap = np.arange(self.n_out) + self.offset - self.stride * np.arange(n_times)[:, None]
         placement = (tap[..., None] == np.arange(self.size)).astype(signal.dtype.name)
-        banded = tf.reshape(tf.einsum("itk,kmc->ictm", placement, self.kernel), (n_times * maps_in, -1))
+        banded = tf.reshape(tf.einsum("itk,kmc->icmt", placement, self.kernel), (n_times * maps_in, -1))
         out = tf.reshape(signal, (-1, n_times * maps_in)) @ banded
-        return tf.reshape(out, (-1, rows, self.n_out, self.maps)) + self.bias
+        return tf.transpose(tf.reshape(out, (-1, rows, self.maps, self.n_out)), (0, 1, 3, 2)) + self.bias

@@ -6,6 +6,7 @@ import keras
 import tensorflow as tf
 import tensorflow_probability as tfp
 
+from eegbci_tf.decoding.random import fastest_algorithm
 from eegbci_tf.svae import networks
 from eegbci_tf.svae.cnn import EnvelopeModel
 
@@ -21,6 +22,12 @@ TERMS = ("log_p_x", "z1_term", "z2_term", "y_term")
 def _gaussian(mean_and_std: Any, floor: float = STD_FLOOR, axes: int = 1) -> Any:
     mean, std = mean_and_std
     return tfd.Independent(tfd.Normal(mean, std + floor), axes)
+
+
+def _reparameterised_sample(gaussian: Any, seed: tf.Tensor) -> tf.Tensor:
+    """What `gaussian.sample` does, which offers no choice of generator."""
+    noise = tf.random.stateless_normal(tf.shape(gaussian.mean()), seed, alg=fastest_algorithm())
+    return gaussian.mean() + gaussian.stddev() * noise
 
 
 @keras.saving.register_keras_serializable("eegbci_tf")
@@ -66,6 +73,9 @@ class SVAE(EnvelopeModel):
             initializer=keras.initializers.Constant(classifier_weight),
             trainable=False,
         )
+        self.sample_offsets = self.add_weight(
+            name="sample_offsets", shape=(n_classes, self.z1_size), initializer="zeros", trainable=False
+        )
         self._track("labelled_bound", "unlabelled_bound", "auxiliary", *TERMS)
         self.built = True
 
@@ -105,7 +115,7 @@ class SVAE(EnvelopeModel):
         Equation 3 is equation 5 with all of q(y | z1) on the known class, so one pass serves both.
         """
         z1_seed, z2_seed = tfp.random.split_seed(seed)
-        z1 = q_z1.sample(seed=z1_seed)
+        z1 = _reparameterised_sample(q_z1, z1_seed)
         q_y, known = self.q_y(z1), tf.one_hot(y, self.n_classes)
         labelled = y >= 0
         share = tf.where(labelled[:, None], known, q_y.probs_parameter())
@@ -114,7 +124,7 @@ class SVAE(EnvelopeModel):
         each_z1 = tf.repeat(z1, self.n_classes, axis=0)
         each_y = tf.tile(tf.range(self.n_classes), tf.shape(y))
         q_z2 = self.q_z2(each_z1, each_y)
-        z2 = q_z2.sample(seed=z2_seed)
+        z2 = _reparameterised_sample(q_z2, z2_seed)
 
         def over_classes(values: tf.Tensor) -> tf.Tensor:
             return tf.reduce_sum(share * tf.reshape(values, (-1, self.n_classes)), axis=1)
@@ -147,8 +157,19 @@ class SVAE(EnvelopeModel):
         """An envelope for each class index: the mean of p(x | z1), or with `noise` a draw from it."""
         z2_seed, z1_seed, x_seed = tfp.random.split_seed(tf.constant([seed, 0]), 3)
         z2 = self.p_z2().sample(len(y), seed=z2_seed)
-        p_x = self.p_x(self.p_z1(z2, tf.convert_to_tensor(y)).sample(seed=z1_seed))
+        y = tf.convert_to_tensor(y)
+        p_x = self.p_x(self.p_z1(z2, y).sample(seed=z1_seed) + tf.gather(self.sample_offsets, y))
         return p_x.sample(seed=x_seed) if noise else p_x.mean()
+
+    def centre_samples(self, z1: Any, y: Any) -> None:
+        """Make `sample` draw each class around its mean in `z1`, `(trials, z1)`. Nothing else changes.
+
+        The classifier is at its best long before p(z1 | z2, y) has moved to where the classes lie.
+        """
+        shares = tf.where(y[:, None] >= 0, tf.one_hot(y, self.n_classes), self.q_y(z1).probs_parameter())
+        means = tf.matmul(shares / tf.reduce_sum(shares, axis=0), z1, transpose_a=True)
+        centres = self.p_z1(tf.zeros((self.n_classes, self.z2_size)), tf.range(self.n_classes)).mean()
+        self.sample_offsets.assign(means - centres)
 
     def train_step(self, data: Any) -> dict[str, tf.Tensor]:
         x, y, weights = self._unpack(data)

@@ -77,12 +77,9 @@ def x_decoder(n_rows: int, n_times: int, seeds: Seeds) -> keras.Model:
         keras.layers.ReLU(name="relu_2"),
     ):
         hidden = layer(hidden)
-
-    def head(name: str) -> Any:
-        image = layers.TimeDeconvolution(1, 7, 3, n_times, seed=next(seeds), name=name)(hidden)
-        return keras.activations.softplus(keras.layers.Reshape((n_rows, n_times), name=f"flat_{name}")(image))
-
-    return keras.Model(z1, [head("mean"), head("std")], name="x_decoder")
+    # The table's two last deconvolutions read the same input, so they are two maps of one.
+    both = layers.TimeDeconvolution(2, 7, 3, n_times, seed=next(seeds), name="mean_and_std")(hidden)
+    return keras.Model(z1, [keras.activations.softplus(both[..., index]) for index in (0, 1)], name="x_decoder")
 
 
 def _dense(units: int, activation: str | None, seeds: Seeds, name: str) -> keras.Layer:

@@ -1,0 +1,114 @@
+"""Pictures of what this paper's decoders have learnt. Each returns a Matplotlib `Figure`."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.decomposition import PCA
+
+from eegbci_tf.data.channels import standard_montage, tidy_names
+from eegbci_tf.data.trials import Trials
+from eegbci_tf.svae.decoders import SVAEDecoder
+from eegbci_tf.svae.envelope_decoder import EnvelopeDecoder
+
+_MARKERS = "osD^vP*X"
+
+
+def plot_latent_space(decoder: EnvelopeDecoder, trials: Trials) -> Figure:
+    """The trials' z1 along its two principal axes. Training trials look better apart than new ones will."""
+    projection = PCA(2, svd_solver="full")
+    points = projection.fit_transform(decoder.encode(trials))
+    figure = _figure((6, 5), "Latent space", trials.simulated)
+    axes = figure.subplots()
+    groups = (
+        {"unlabelled": axes.scatter(*points[~trials.labelled].T, s=12, color="0.7")}
+        if not trials.labelled.all()
+        else {}
+    )
+    for index, label in enumerate(trials.class_counts()):
+        chosen = trials.labelled & (trials.y == label)
+        groups[str(label)] = axes.scatter(
+            *points[chosen].T, s=26, marker=_MARKERS[index % len(_MARKERS)], color=f"C{index}"
+        )
+    for text in axes.legend(groups.values(), groups.keys(), frameon=False).get_texts():
+        text.set_parse_math(False)
+    first, second = projection.explained_variance_ratio_
+    axes.set(xlabel=f"first axis of z1 ({first:.0%} of its variance)", ylabel=f"second axis ({second:.0%})")
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def plot_filters(decoder: Any) -> Figure:
+    """The chosen bands and spatial patterns of any of this paper's four recipes, best pair first.
+
+    Patterns are scalp maps if at least four channels have 10-05 names, and bars otherwise.
+    """
+    decoder._require_fitted()
+    bank, names = decoder.filter_bank_, decoder.input_.channels
+    n_contrasts, n_pairs = bank.chosen.band.shape
+    size = (1.5 + 1.7 * n_pairs, 0.6 + 3.5 * n_contrasts)
+    figure = _figure(size, "Chosen bands and spatial patterns", decoder.input_.simulated)
+    grid = figure.subplots(2 * n_contrasts, n_pairs, squeeze=False)
+    placed, info = _electrodes(names)
+    for (contrast, pair), band in np.ndenumerate(bank.chosen.band):
+        for end, pattern in enumerate(bank.chosen.patterns[contrast, pair]):
+            # A pattern's sign means nothing, so its peak is made positive.
+            axes, pattern = grid[2 * contrast + end, pair], pattern / pattern[np.abs(pattern).argmax()]
+            if info is None:
+                axes.bar(range(len(pattern)), pattern)
+                axes.set(yticks=[], ylim=(-1.05, 1.05))
+                axes.set_xticks(
+                    range(len(pattern)),
+                    names if names and len(names) <= 16 else [""] * len(pattern),
+                    rotation=90,
+                    parse_math=False,
+                )
+            else:
+                mne.viz.plot_topomap(
+                    pattern[placed], info, axes=axes, vlim=(-1, 1), cmap="RdBu_r", contours=0, show=False
+                )
+            if pair == 0:
+                axes.set_ylabel(f"{('stronger', 'weaker')[end]} in\n{decoder.classes_[contrast]}", parse_math=False)
+        low, high = bank.bands[band]
+        grid[2 * contrast, pair].set_title(
+            f"{low:g}–{high:g} Hz\n{bank.chosen.information[contrast, pair]:.2f} bit", size=10
+        )
+    return figure
+
+
+def plot_generated(decoder: SVAEDecoder, trials: Trials, seed: int = 0) -> Figure:
+    """For each class: a trial's envelopes, their reconstruction, a sample, and the means of data and of samples."""
+    columns = ("a trial", "its reconstruction", "a sample", "mean of the trials", "mean of 200 samples")
+    labels = [label for label in trials.class_counts() if label in decoder.classes_]
+    figure = _figure((12, 0.9 + 2 * len(labels)), "Envelopes, recorded and generated", trials.simulated)
+    grid = figure.subplots(len(labels), len(columns), squeeze=False, sharex=True, sharey=True)
+    start = (decoder.input_.window or (0,))[0]
+    for row, label in zip(grid, labels, strict=True):
+        of_class = trials[trials.labelled & (trials.y == label)]
+        envelopes, samples = decoder.envelopes(of_class), decoder.sample(label, 200, seed=seed)
+        images = (envelopes[0], decoder.reconstruct(of_class[0])[0], samples[0], envelopes.mean(0), samples.mean(0))
+        extent = (start, start + envelopes.shape[2] / decoder.envelopes_.sfreq, envelopes.shape[1] + 0.5, 0.5)
+        for axes, image in zip(row, images, strict=True):
+            shown = axes.imshow(image, aspect="auto", vmin=0, vmax=2, extent=extent, interpolation="nearest")
+        row[0].set_ylabel(f"{label}\nfilter", parse_math=False)
+    for top, bottom, title in zip(grid[0], grid[-1], columns, strict=True):
+        top.set_title(title, size=10)
+        bottom.set_xlabel("seconds")
+    figure.colorbar(shown, ax=grid, label="amplitude over its mean", fraction=0.03)
+    return figure
+
+
+def _figure(size: tuple[float, float], title: str, simulated: bool) -> Figure:
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(title + (" (simulated EEG)" if simulated else ""))
+    return figure
+
+
+def _electrodes(names: list[str] | None) -> tuple[list[int], Any]:
+    """The channels that have a place on the scalp, and an MNE Info of them; `None` if they are too few."""
+    tidy = tidy_names([name.removeprefix("EEG ") for name in names or ()])
+    placed = [row for row, name in enumerate(tidy) if name in standard_montage().ch_names]
+    if len(placed) < 4:
+        return [], None
+    return placed, mne.create_info([tidy[row] for row in placed], 1.0, "eeg").set_montage(standard_montage())
