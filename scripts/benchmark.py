@@ -1,4 +1,4 @@
-"""Training speed, side by side: the recipes, braindecode's EEGNet and the textbook Keras stack.
+"""Training speed, side by side: our networks, braindecode's EEGNet and stacks of stock Keras layers.
 
 `make benchmark` sets up both environments and runs this. It prints Markdown, and exits with 1 if a
 target is missed. Run nothing else meanwhile. Linux and macOS only.
@@ -16,13 +16,40 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean, median
 
-from benchmark_jobs import BATCH_SIZE, JOBS, KERNEL_LENGTH, N_CHANNELS, N_TIMES, N_TRIALS
+from benchmark_jobs import BATCH_SIZE, KERNEL_LENGTH, N_CHANNELS, N_TIMES, N_TRIALS
 
-# (job, the job it is compared with, the least speed-up)
-SPEED_TARGETS = [("eegnet", "braindecode", 5), ("eegnet", "textbook", 40), ("nsl-eegnet", "braindecode", 2.5)]
-MEMORY_TARGET_GB = 1.5
-# An epoch of the textbook stack takes seconds, so it gets few.
-TEXTBOOK_EPOCHS = 3
+
+@dataclass(frozen=True)
+class Suite:
+    """Jobs that are compared with each other.
+
+    Attributes:
+        epochs: For each job. Slow ones get few.
+        speed_targets: `(job, the job it is compared with, the least speed-up)`.
+        memory_targets: For some jobs, the most GB.
+    """
+
+    title: str
+    epochs: dict[str, int]
+    speed_targets: list[tuple[str, str, float]]
+    memory_targets: dict[str, float]
+
+
+SUITES = {
+    "eegnet": Suite(
+        f"EEGNet: {N_TRIALS} trials of {N_CHANNELS} x {N_TIMES}, batch {BATCH_SIZE}, kernel {KERNEL_LENGTH}",
+        {"eegnet": 100, "nsl-eegnet": 100, "keras-fit": 20, "braindecode": 20, "textbook": 3},
+        [("eegnet", "braindecode", 5), ("eegnet", "textbook", 40), ("nsl-eegnet", "braindecode", 2.5)],
+        {"eegnet": 1.5, "nsl-eegnet": 1.5},
+    ),
+    "svae": Suite(
+        "SVAE: an epoch is one step on 64 envelopes of 32 x 70, by number of particles",
+        {"svae-1": 50, "svae-51": 12, "svae-510": 2, "stock-51": 6},
+        [("svae-51", "stock-51", 1.7)],
+        {"svae-51": 2, "svae-510": 2},
+    ),
+    "svae-fit": Suite("The recipe svae on 576 simulated trials of 22 x 875", {"svae-fit": 200}, [], {}),
+}
 
 
 @dataclass(frozen=True)
@@ -55,9 +82,9 @@ def processor() -> str:
     return f"{match[1] if match else platform.processor()}, {os.cpu_count()} cores"
 
 
-def report(timings: dict[str, list[Timing]]) -> bool:
+def report(suite: Suite, timings: dict[str, list[Timing]]) -> bool:
     """Print the tables, with medians over rounds. Returns whether every target that was measured is met."""
-    print(f"{N_TRIALS} trials of {N_CHANNELS} x {N_TIMES}, batch {BATCH_SIZE}, kernel {KERNEL_LENGTH}; {processor()}")
+    print(f"\n{suite.title}; {processor()}")
     print("; ".join(sorted({rounds[0].versions for rounds in timings.values()})))
     print("\n| Job | Epoch, s | Range | Compile, s | Epochs | Whole job, s | Peak memory, GB |")
     print("|---|--:|--:|--:|--:|--:|--:|")
@@ -73,43 +100,47 @@ def report(timings: dict[str, list[Timing]]) -> bool:
             f"| {rounds[0].epochs} | {median(t.whole_job for t in rounds):.1f} | {peak[name]:.2f} |"
         )
 
-    print("\n| Measure | Measured | Target | Met |\n|---|--:|--:|---|")
+    if suite.speed_targets:
+        print("\n| Measure | Measured | Target | Met |\n|---|--:|--:|---|")
     verdicts = []
-    for name, peer, target in SPEED_TARGETS:
+    for name, peer, target in suite.speed_targets:
         if peer not in epoch:
             print(f"| {name} against {peer} | not measured | {target}x | |")
             continue
         ratio = epoch[peer] / epoch[name]
         verdicts.append(ratio >= target)
         print(f"| {name} against {peer} | {ratio:.1f}x | {target}x | {'yes' if verdicts[-1] else 'NO'} |")
-    largest = max(peak["eegnet"], peak["nsl-eegnet"])
-    verdicts.append(largest < MEMORY_TARGET_GB)
-    print(
-        f"| the recipes' peak memory | {largest:.2f} GB | {MEMORY_TARGET_GB} GB | {'yes' if verdicts[-1] else 'NO'} |"
-    )
+    for name, target in suite.memory_targets.items():
+        verdicts.append(peak[name] < target)
+        print(f"| {name}, peak memory | {peak[name]:.2f} GB | {target} GB | {'yes' if verdicts[-1] else 'NO'} |")
     return all(verdicts)
+
+
+def run_suite(suite: Suite, braindecode_python: str, n_rounds: int) -> dict[str, list[Timing]]:
+    pythons = {name: braindecode_python if name == "braindecode" else sys.executable for name in suite.epochs}
+    if "braindecode" in pythons and not Path(braindecode_python).exists():
+        print(f"Leaving out braindecode: {pythons.pop('braindecode')} is missing. Run make benchmark.", file=sys.stderr)
+    timings: dict[str, list[Timing]] = {name: [] for name in pythons}
+    # In turns, so that a slow spell of the machine falls on every job alike.
+    for round_number in range(1, n_rounds + 1):
+        for name, python in pythons.items():
+            print(f"Round {round_number} of {n_rounds}: {name}", file=sys.stderr)
+            timings[name].append(run_job(name, python, suite.epochs[name]))
+    return timings
 
 
 def main() -> None:
     default_python = Path(__file__).parents[1] / ".venv-benchmark/bin/python"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--braindecode-python", default=str(default_python), help="a Python that has braindecode")
-    parser.add_argument("--epochs", type=int, default=100, help="in each job (default: %(default)s)")
+    parser.add_argument("--only", choices=SUITES, nargs="+", default=list(SUITES), help="the suites to run")
     parser.add_argument("--rounds", type=int, default=3, help="times that each job runs (default: %(default)s)")
     arguments = parser.parse_args()
-    if arguments.epochs < 2 or arguments.rounds < 1:
-        parser.error("at least 2 epochs and 1 round are needed")
-
-    pythons = dict.fromkeys(JOBS, sys.executable) | {"braindecode": arguments.braindecode_python}
-    if not Path(pythons["braindecode"]).exists():
-        print(f"Leaving out braindecode: {pythons.pop('braindecode')} is missing. Run make benchmark.", file=sys.stderr)
-    timings: dict[str, list[Timing]] = {name: [] for name in pythons}
-    # In turns, so that a slow spell of the machine falls on every job alike.
-    for round_number in range(1, arguments.rounds + 1):
-        for name, python in pythons.items():
-            print(f"Round {round_number} of {arguments.rounds}: {name}", file=sys.stderr)
-            timings[name].append(run_job(name, python, TEXTBOOK_EPOCHS if name == "textbook" else arguments.epochs))
-    sys.exit(0 if report(timings) else 1)
+    if arguments.rounds < 1:
+        parser.error("at least 1 round is needed")
+    suites = [SUITES[name] for name in arguments.only]
+    verdicts = [report(suite, run_suite(suite, arguments.braindecode_python, arguments.rounds)) for suite in suites]
+    sys.exit(0 if all(verdicts) else 1)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ def test_nsl_eegnet_and_tangent_decode_subjects_2_and_7(cli, data_dir):
     assert recipes["tangent"]["accuracy"] >= 0.85
 
 
-@pytest.mark.parametrize("recipe", ["nsl-eegnet", "tangent"])
+@pytest.mark.parametrize("recipe", ["nsl-eegnet", "svae", "fbcsp-nbpw", "tangent"])
 def test_from_recording_to_saved_model(cli, data_dir, recipe):
     assert (
         cli("train", recipe, "physionet", "--subjects", 7, "--runs", "4,8", "--data-dir", data_dir, "--out", "m").code
@@ -54,3 +54,8 @@ def test_own_labels_follow_the_meaning_of_a_code(cli, data_dir):
 def test_no_trial_is_taken_for_another(data_dir, window):
     prints = load("physionet", subjects="1-12", window=window, data_dir=data_dir).fingerprints()
     assert not recognised(prints[::2], prints[1::2]).any()
+
+
+def test_svae_and_fbcsp_decode_subjects_2_and_7(cli, data_dir):
+    result = cli("evaluate", "svae,fbcsp-nbpw", "physionet", "--subjects", "2,7", "--data-dir", data_dir, "--json")
+    assert min(recipe["accuracy"] for recipe in json.loads(result.out)["recipes"].values()) >= 0.75

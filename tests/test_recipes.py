@@ -10,7 +10,6 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from scipy.signal import resample
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
@@ -187,7 +186,7 @@ def test_channels_are_matched_by_name(fitted, test):
 
 
 def test_another_rate_is_resampled(fitted, test):
-    faster = replace(test, X=resample(test.X, 500, axis=-1), sfreq=250)
+    faster = replace(test, X=mne.filter.resample(test.X.astype(float), 250, 160, npad=320), sfreq=250)
     np.testing.assert_allclose(fitted.predict_proba(faster), fitted.predict_proba(test), atol=0.03)
 
 

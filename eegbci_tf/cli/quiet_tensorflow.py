@@ -21,8 +21,8 @@ def start_tensorflow() -> None:
     if "tensorflow" in sys.modules:
         return
     os.environ["KERAS_BACKEND"] = "tensorflow"
-    # Level 1 hides notices, and lets warnings and errors through.
-    if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "1") == "0":
+    # Level 2 lets errors through. Its warnings are about such things as a batch that waits for a compilation.
+    if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2") == "0":
         return
     with filtered_stderr():
         import tensorflow as tf
