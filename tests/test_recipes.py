@@ -186,8 +186,10 @@ def test_channels_are_matched_by_name(fitted, test):
 
 
 def test_another_rate_is_resampled(fitted, test):
-    faster = replace(test, X=mne.filter.resample(test.X.astype(float), 250, 160, npad=320), sfreq=250)
-    np.testing.assert_allclose(fitted.predict_proba(faster), fitted.predict_proba(test), atol=0.03)
+    # Below 50 Hz, so that both rates hold the same signal.
+    spectrum = np.fft.rfft(test.X, norm="forward")[..., :100]
+    slower, faster = (replace(test, X=np.fft.irfft(spectrum, 2 * hz, norm="forward"), sfreq=hz) for hz in (160, 250))
+    np.testing.assert_allclose(fitted.predict_proba(faster), fitted.predict_proba(slower), atol=0.03)
 
 
 def test_knows_its_training_trials(fitted, easy):

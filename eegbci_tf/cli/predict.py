@@ -30,7 +30,8 @@ def predict(
     difficulty: options.Difficulty = None,
 ) -> None:
     """Apply a decoder to recordings, cut into trials as its training data was."""
-    from eegbci_tf.decoding.prediction import load_for, prediction_table
+    from eegbci_tf.decoding.matching_trials import load_for
+    from eegbci_tf.decoding.prediction import prediction_table
     from eegbci_tf.evaluation.scoring import held_out_score
 
     options.require_output(out, [file, *source], "a .csv file", lambda path: path.suffix.lower() == ".csv")

@@ -35,7 +35,7 @@ def train(
 ) -> None:
     """Train a decoder on all the trials, and save it."""
     from eegbci_tf.data.sources import load
-    from eegbci_tf.decoding.prediction import load_unlabelled
+    from eegbci_tf.decoding.matching_trials import load_unlabelled
     from eegbci_tf.decoding.storage import is_decoder_file
 
     (decoder,) = options.make_decoders([recipe], settings, seed).values()
