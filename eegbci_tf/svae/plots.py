@@ -21,16 +21,12 @@ def plot_latent_space(decoder: EnvelopeDecoder, trials: Trials) -> Figure:
     points = projection.fit_transform(decoder.encode(trials))
     figure = _figure((6, 5), "Latent space", trials.simulated)
     axes = figure.subplots()
-    groups = (
-        {"unlabelled": axes.scatter(*points[~trials.labelled].T, s=12, color="0.7")}
-        if not trials.labelled.all()
-        else {}
-    )
+    groups = {}
+    if (rest := ~trials.labelled).any():
+        groups["unlabelled"] = axes.scatter(points[rest, 0], points[rest, 1], s=12, color="0.7")
     for index, label in enumerate(trials.class_counts()):
-        chosen = trials.labelled & (trials.y == label)
-        groups[str(label)] = axes.scatter(
-            *points[chosen].T, s=26, marker=_MARKERS[index % len(_MARKERS)], color=f"C{index}"
-        )
+        across, up = points[trials.labelled & (trials.y == label)].T
+        groups[str(label)] = axes.scatter(across, up, s=26, marker=_MARKERS[index % len(_MARKERS)], color=f"C{index}")
     for text in axes.legend(groups.values(), groups.keys(), frameon=False).get_texts():
         text.set_parse_math(False)
     first, second = projection.explained_variance_ratio_
