@@ -19,7 +19,7 @@ QUICK = {"epochs": 60, "batch_size": 16, "learning_rate": 0.005, "verbose": Fals
 
 @pytest.fixture(scope="module")
 def half_labelled(easy):
-    return replace(easy[:48], y=np.where(np.arange(48) < 20, easy.y[:48], ""))
+    return replace(easy[:48], y=np.where(np.arange(48) < 28, easy.y[:48], ""))
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def test_minus_one_means_unlabelled(fitted, half_labelled, easy):
         assert decoder.classes_.tolist() == classes
         np.testing.assert_array_equal(decoder.predict_proba(easy.X), fitted.predict_proba(easy))
         assert decoder.score(half_labelled.X, y) == fitted.score(half_labelled)
-    np.testing.assert_array_equal(np.flatnonzero(fitted.seen_in_training(easy, unlabelled=True)), np.arange(20, 48))
+    np.testing.assert_array_equal(np.flatnonzero(fitted.seen_in_training(easy, unlabelled=True)), np.arange(28, 48))
 
 
 def test_supervised_recipes_leave_out_minus_one_unless_it_is_one_of_two_classes(easy):
@@ -67,6 +67,8 @@ def test_validation_trials_are_kept_from_the_filters_until_the_refit(easy, monke
     monkeypatch.setattr(BandCovariances, "choose", lambda self, y, n: used.append((y >= 0).sum()) or choose(self, y, n))
     make_decoder("envelope-cnn", **QUICK).fit(easy[:48])
     assert used == [34, 48]
+    too_few = make_decoder("envelope-cnn", **QUICK).fit(easy[:24])
+    assert (used[2:], too_few.best_epoch_) == ([24], 60)
 
 
 def test_unlabelled_trials_help_when_labels_are_few():

@@ -16,6 +16,9 @@ from eegbci_tf.svae.filter_bank import BandCovariances, FilterBank, Settings
 if TYPE_CHECKING:
     from eegbci_tf.svae.cnn import EnvelopeModel
 
+# With fewer, one unlucky trial makes the untrained network of the first epoch look best.
+_MIN_VALIDATION_TRIALS = 8
+
 
 class EnvelopeDecoder(Decoder):
     """FBCSP envelopes and a network, whose epoch is chosen on validation trials.
@@ -28,7 +31,7 @@ class EnvelopeDecoder(Decoder):
         epochs: The most that may be chosen.
         patience: Stop looking after this many epochs without a better validation loss.
         weight_penalty: This times each weight is added to its gradient.
-        validation_share: Of each class. With 0 the last epoch is kept.
+        validation_share: Of each class. If that comes to fewer than 8 trials, the last epoch is kept.
         refit: Then train again, for the chosen number of epochs, with that share included.
 
     Attributes:
@@ -157,9 +160,9 @@ class EnvelopeDecoder(Decoder):
 
 
 def _stratified_share(targets: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
-    """A mask of about `share` of the labelled trials, from each class alike; of none if a class cannot spare one."""
+    """A mask of about `share` of the labelled trials, from each class alike; of none if there are too few."""
     chosen, counts = np.zeros(len(targets), dtype=bool), np.bincount(targets[targets >= 0])
-    if share == 0 or counts.min() < 2:
+    if round(share * counts.sum()) < _MIN_VALIDATION_TRIALS or counts.min() < 2:
         return chosen
     # Rounded over all classes, so that folds of one size keep one shape and one compilation.
     wanted = np.diff(np.round(np.cumsum([0, *counts]) * share)).astype(int)
