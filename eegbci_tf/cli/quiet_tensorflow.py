@@ -5,7 +5,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 # Only lines known to be harmless are dropped. The CUDA ones mean that the machine has no GPU.
 _CHATTER = re.compile(
@@ -28,6 +28,9 @@ def start_tensorflow() -> None:
         import tensorflow as tf
 
         tf.config.list_logical_devices()
+        # TensorFlow 2.20 announces its first compilation at any log level. Some builds have no XLA.
+        with suppress(tf.errors.OpError):
+            tf.function(tf.square, jit_compile=True, autograph=False)(tf.constant(1.0))
     # Networks of several shapes are traced once each, on purpose.
     tf.get_logger().addFilter(lambda record: "tf.function retracing" not in record.getMessage())
 
