@@ -78,6 +78,12 @@ def require_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
         raise SettingError(f"{name} must be a number {span}, not {value!r}.")
 
 
+def require_fraction(name: str, value: Any) -> None:
+    """Raise a `SettingError` unless `value` is at least 0 and below 1."""
+    if not is_number(value) or not 0 <= value < 1:
+        raise SettingError(f"{name} must be at least 0 and below 1, not {value!r}.")
+
+
 def require_interval(name: str, value: Any, example: str) -> tuple[float, float]:
     """Return `value` as two rising numbers, or raise a `SettingError`."""
     pair = list(value) if isinstance(value, Iterable) else []

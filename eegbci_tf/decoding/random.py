@@ -1,6 +1,18 @@
-"""The choice of random generator inside training steps."""
+"""Randomness in networks: their layers' seeds, and the generator inside training steps."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import tensorflow as tf
+
+Seeds = Iterator[int | None]
+
+
+def seeds_from(seed: int | None) -> Seeds:
+    """A seed for each layer; or `None`s, which follow Keras's global seed."""
+    rng = np.random.default_rng(seed)
+    while True:
+        yield None if seed is None else int(rng.integers(2**30))
 
 
 def fastest_algorithm() -> str:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 from eegbci_tf.decoding.network_decoder import NetworkDecoder
-from eegbci_tf.errors import SettingError, is_number, require_integer, require_positive, unknown_name
+from eegbci_tf.errors import require_fraction, require_integer, require_positive, unknown_name
 from eegbci_tf.preprocessing.filters import Band
 
 if TYPE_CHECKING:
@@ -56,8 +56,7 @@ class EEGNetDecoder(NetworkDecoder):
     def check_params(self) -> None:
         super().check_params()
         require_integer("kernel_length", self.kernel_length)
-        if not is_number(self.dropout) or not 0 <= self.dropout < 1:
-            raise SettingError(f"dropout must be at least 0 and below 1, not {self.dropout!r}.")
+        require_fraction("dropout", self.dropout)
 
     def _build_network(self, n_channels: int, n_times: int, n_classes: int, seed: int) -> "keras.Model":
         from eegbci_tf.nsl_eegnet.network import EEGNet

@@ -4,8 +4,8 @@ import math
 from typing import Any, Self
 
 import keras
-import numpy as np
 
+from eegbci_tf.decoding.random import seeds_from
 from eegbci_tf.errors import DataError
 from eegbci_tf.nsl_eegnet import layers
 
@@ -51,15 +51,12 @@ class EEGNet(keras.Model):
                 f"pooling needs at least {math.prod(POOLS)}. Use a longer window."
             )
         maps = filters * depth
-        rng = np.random.default_rng(seed)
-
-        def next_seed() -> int | None:
-            return None if seed is None else int(rng.integers(2**30))
+        seeds = seeds_from(seed)
 
         def glorot(fans: int) -> keras.Initializer:
             # The fans are those of the textbook's 4-D kernels, so that training starts alike.
             limit = math.sqrt(6 / fans)
-            return keras.initializers.RandomUniform(-limit, limit, seed=next_seed())
+            return keras.initializers.RandomUniform(-limit, limit, seed=next(seeds))
 
         stack: list[keras.Layer] = [
             # Block 1
@@ -72,7 +69,7 @@ class EEGNet(keras.Model):
             ),
             layers.MapNormalization(n_times, name="norm_1"),
             layers.EluPooling(n_times, POOLS[0], name="pool_1"),
-            layers.FastDropout(dropout, seed=next_seed(), name="dropout_1"),
+            layers.FastDropout(dropout, seed=next(seeds), name="dropout_1"),
             # Block 2
             layers.TemporalFilter(
                 maps,
@@ -85,13 +82,13 @@ class EEGNet(keras.Model):
             ),
             layers.MapNormalization(n_times // POOLS[0], name="norm_2"),
             layers.EluPooling(n_times // POOLS[0], POOLS[1], name="pool_2"),
-            layers.FastDropout(dropout, seed=next_seed(), name="dropout_2"),
+            layers.FastDropout(dropout, seed=next(seeds), name="dropout_2"),
             # Block 3
             layers.FlattenMaps(name="flatten"),
             keras.layers.Dense(
                 n_classes,
                 activation="softmax",
-                kernel_initializer=keras.initializers.GlorotUniform(next_seed()),
+                kernel_initializer=keras.initializers.GlorotUniform(next(seeds)),
                 kernel_constraint=keras.constraints.MaxNorm(0.25),
                 name="classifier",
             ),

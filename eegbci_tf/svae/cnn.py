@@ -5,6 +5,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from eegbci_tf.decoding.random import seeds_from
 from eegbci_tf.svae import networks
 
 
@@ -109,7 +110,7 @@ class EnvelopeCNN(EnvelopeModel):
         name: str = "envelope_cnn",
     ) -> None:
         super().__init__(n_rows, n_times, n_classes, weight_penalty, seed, name=name)
-        seeds = networks.seeds_from(seed)
+        seeds = seeds_from(seed)
         self.z1_encoder = networks.z1_encoder(n_rows, n_times, seeds, with_std=False)
         self.y_encoder = networks.y_encoder(self.z1_size, n_classes, seeds)
         self.built = True

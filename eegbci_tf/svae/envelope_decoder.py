@@ -8,7 +8,7 @@ import numpy as np
 
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.errors import SettingError, is_number, require_integer, require_positive
+from eegbci_tf.errors import SettingError, require_fraction, require_integer, require_positive
 from eegbci_tf.preprocessing.threads import one_blas_thread
 from eegbci_tf.svae.envelope import Envelopes
 from eegbci_tf.svae.filter_bank import BandCovariances, FilterBank, Settings
@@ -68,8 +68,7 @@ class EnvelopeDecoder(Decoder):
         require_integer("patience", self.patience)
         require_positive("envelope_sfreq", self.envelope_sfreq)
         require_positive("weight_penalty", self.weight_penalty, or_zero=True)
-        if not is_number(self.validation_share) or not 0 <= self.validation_share < 1:
-            raise SettingError(f"validation_share must be at least 0 and below 1, not {self.validation_share!r}.")
+        require_fraction("validation_share", self.validation_share)
         if not isinstance(self.refit, bool | np.bool_):
             raise SettingError(f"refit must be true or false, not {self.refit!r}.")
 

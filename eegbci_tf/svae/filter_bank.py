@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegbci_tf.errors import SettingError, is_number, listed, require_integer, require_positive, warn
+from eegbci_tf.errors import SettingError, listed, require_fraction, require_integer, require_positive, warn
 from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
 from eegbci_tf.preprocessing.front_end import FrontEnd
 from eegbci_tf.svae.csp import ChosenPairs, choose_pairs
@@ -43,8 +43,7 @@ class Settings:
         require_integer("pairs_per_band", self.pairs_per_band)
         require_integer("selected_pairs", self.selected_pairs)
         require_positive("max_sfreq", self.max_sfreq)
-        if not is_number(self.shrinkage) or not 0 <= self.shrinkage < 1:
-            raise SettingError(f"shrinkage must be at least 0 and below 1, not {self.shrinkage!r}.")
+        require_fraction("shrinkage", self.shrinkage)
 
     @classmethod
     def of(cls, estimator: Any) -> "Settings":

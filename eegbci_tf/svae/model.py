@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 import tensorflow_probability as tfp
 
-from eegbci_tf.decoding.random import fastest_algorithm
+from eegbci_tf.decoding.random import Seeds, fastest_algorithm, seeds_from
 from eegbci_tf.svae import networks
 from eegbci_tf.svae.cnn import EnvelopeModel
 
@@ -59,7 +59,7 @@ class SVAE(EnvelopeModel):
         super().__init__(n_rows, n_times, n_classes, weight_penalty, seed, name=name)
         self.particles = particles
         self.z2_size = z2_size
-        seeds = networks.seeds_from(seed)
+        seeds = seeds_from(seed)
         self.z1_encoder = networks.z1_encoder(n_rows, n_times, seeds)
         self.z2_encoder = networks.conditional_gaussian(self.z1_size, n_classes, z2_size, seeds, "z2_encoder")
         self.y_encoder = networks.y_encoder(self.z1_size, n_classes, seeds)
@@ -79,7 +79,7 @@ class SVAE(EnvelopeModel):
         self._track("labelled_bound", "unlabelled_bound", "auxiliary", *TERMS)
         self.built = True
 
-    def _make_x_decoder(self, seeds: networks.Seeds) -> keras.Model:
+    def _make_x_decoder(self, seeds: Seeds) -> keras.Model:
         return networks.x_decoder(self.n_rows, self.n_times, seeds)
 
     # Equation 1: the generative model.

@@ -4,24 +4,15 @@ Keras puts the maps last, so the paper's "16 @ 32×22" is `(batch, 32, 22, 16)` 
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import keras
-import numpy as np
 import tensorflow as tf
 
+from eegbci_tf.decoding.random import Seeds
 from eegbci_tf.svae import layers
 
 Z1_MAPS = 32
-Seeds = Iterator[int | None]
-
-
-def seeds_from(seed: int | None) -> Seeds:
-    """A seed for each layer; or `None`s, which follow Keras's global seed."""
-    rng = np.random.default_rng(seed)
-    while True:
-        yield None if seed is None else int(rng.integers(2**30))
 
 
 def hidden_lengths(n_times: int) -> tuple[int, int]:

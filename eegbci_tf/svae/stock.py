@@ -5,6 +5,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from eegbci_tf.decoding.random import Seeds
 from eegbci_tf.svae import networks
 from eegbci_tf.svae.model import SVAE
 
@@ -12,7 +13,7 @@ from eegbci_tf.svae.model import SVAE
 class StockSVAE(SVAE):
     """The same model, with `Conv2DTranspose` layers that decode all the particles as one batch."""
 
-    def _make_x_decoder(self, seeds: networks.Seeds) -> keras.Model:
+    def _make_x_decoder(self, seeds: Seeds) -> keras.Model:
         layers, (first, second) = keras.layers, networks.hidden_lengths(self.n_times)
         z1 = hidden = keras.Input((self.z1_size,))
         for layer in (
