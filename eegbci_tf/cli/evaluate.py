@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from eegbci_tf.evaluation.scoring import Evaluation
 
 
+@options.reads_data
 def evaluate(
-    context: typer.Context,
+    data: options.Data,
     recipes: Annotated[str, typer.Argument(metavar="RECIPE[,RECIPE]", help="Such as nsl-eegnet,eegnet,tangent.")],
     source: options.Source,
     protocol: Annotated[str, typer.Option(metavar="NAME", help="How trials are held out.")] = "by-run",
@@ -26,15 +27,6 @@ def evaluate(
     settings: options.Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-    subjects: options.Subjects = None,
-    runs: options.Runs = None,
-    task: options.Task = None,
-    window: options.Window = None,
-    events: options.Events = None,
-    channels: options.Channels = None,
-    sfreq: options.Sfreq = None,
-    data_dir: options.DataDir = None,
-    difficulty: options.Difficulty = None,
 ) -> None:
     """Score recipes on runs that they were not trained on, subject by subject."""
     from eegbci_tf.data.sources import load
@@ -46,7 +38,7 @@ def evaluate(
         raise unknown_name("protocol", protocol, PROTOCOLS)
     for name in scoring.OUTPUT_FILES:
         require_writable(out / name)
-    trials = load(source, **options.data_options(context))
+    trials = load(source, **data)
     output.status(f"Read {trials}.")
     if any(decoder.uses_tensorflow for decoder in decoders.values()):
         start_tensorflow()

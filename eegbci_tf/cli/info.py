@@ -9,19 +9,13 @@ from eegbci_tf.cli import options, output
 from eegbci_tf.errors import SettingError, listed
 
 
+@options.reads_data
 def info(
-    context: typer.Context,
+    data: options.Data,
     source: Annotated[
         list[str], typer.Argument(metavar="SOURCE...", help="simulated, physionet, recordings, or a decoder.")
     ],
     as_json: options.Json = False,
-    subjects: options.Subjects = None,
-    runs: options.Runs = None,
-    task: options.Task = None,
-    events: options.Events = None,
-    channels: options.Channels = None,
-    data_dir: options.DataDir = None,
-    difficulty: options.Difficulty = None,
 ) -> None:
     """Show what recordings or a saved decoder hold."""
     from eegbci_tf.decoding.storage import describe_decoder_file, is_decoder_file
@@ -34,9 +28,9 @@ def info(
         from eegbci_tf.data.sources import parse_names, read_recordings
         from eegbci_tf.data.summary import summarise
 
-        selection = options.data_options(context)
-        names, chosen = parse_names(selection.pop("channels", None)), selection.pop("events", None)
-        summary, say = summarise(read_recordings(source, **selection), names, chosen), _say_recordings
+        names, chosen = parse_names(data.pop("channels", None)), data.pop("events", None)
+        data.pop("window", None)
+        summary, say = summarise(read_recordings(source, **data), names, chosen), _say_recordings
     if as_json:
         output.say_json(summary)
     else:

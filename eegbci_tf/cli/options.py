@@ -1,6 +1,9 @@
 """The arguments that commands share, and the parsing of their text."""
 
 import ast
+import dataclasses
+import functools
+import inspect
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -8,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eegbci_tf.data.read_options import ReadOptions
 from eegbci_tf.errors import FileError, SettingError, unknown_name
 from eegbci_tf.files import require_writable
 
@@ -15,21 +19,29 @@ if TYPE_CHECKING:
     from eegbci_tf.decoding.decoder import Decoder
 
 
-def _data_option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Data", show_default=False)
+def _data_option(metavar: str, text: str, kind: Any = str, panel: str = "Data") -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)]
 
 
 Source = Annotated[list[str], typer.Argument(metavar="SOURCE...", help="simulated, physionet, or recordings' paths.")]
+Data = dict[str, Any]
 DecoderFile = Annotated[Path, typer.Argument(metavar="FILE", help="A decoder from eegbci train.")]
-Subjects = Annotated[str | None, _data_option("LIST", "Such as 1-12,15. A data set's default is 1.")]
-Runs = Annotated[str | None, _data_option("LIST", "Such as 4,8. Default: all of the task's.")]
-Task = Annotated[str | None, _data_option("NAME", "A data set's task: left-right, fists-feet, four-class, five-class.")]
-Window = Annotated[str | None, _data_option("START,END", "Seconds after the cue. Default: 0.5,4, or the decoder's.")]
-Events = Annotated[str | None, _data_option("LIST", "The cues and their labels, such as T1=left,T2=right.")]
-Channels = Annotated[str | None, _data_option("LIST", "Such as C3,Cz,C4. Default: all EEG channels.")]
-Sfreq = Annotated[float | None, _data_option("HZ", "Resample to this rate.")]
-DataDir = Annotated[Path | None, _data_option("DIR", "Where data sets are kept. Default: EEGBCI_DATA.")]
-Difficulty = Annotated[float | None, _data_option("0..1", "Of simulated data; 1 is impossible. Default: 0.5.")]
+_DATA_OPTIONS: dict[str, Any] = {
+    "subjects": _data_option("LIST", "Such as 1-12,15. A data set's default is 1."),
+    "runs": _data_option("LIST", "Such as 4,8. Default: all of the task's."),
+    "task": _data_option("NAME", "A data set's task: left-right, fists-feet, four-class, five-class."),
+    "window": _data_option("START,END", "Seconds after the cue. Default: 0.5,4, or the decoder's."),
+    "events": _data_option("LIST", "The cues and their labels, such as T1=left,T2=right."),
+    "channels": _data_option("LIST", "Such as C3,Cz,C4. Default: all EEG channels."),
+    "sfreq": _data_option("HZ", "Resample to this rate. Also the rate of a file that has none.", float),
+    "data_dir": _data_option("DIR", "Where data sets are kept. Default: EEGBCI_DATA.", Path),
+    "difficulty": _data_option("0..1", "Of simulated data; 1 is impossible. Default: 0.5.", float),
+    **{
+        field.name: _data_option(field.metadata["metavar"], field.metadata["help"], field.metadata["type"], "Files")
+        for field in dataclasses.fields(ReadOptions)
+        if field.metadata
+    },
+}
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same decoder.")]
 Settings = Annotated[
     list[str] | None,
@@ -42,13 +54,23 @@ Settings = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 
-def data_options(context: typer.Context) -> dict[str, Any]:
-    """The data options that the command was given, as `eegbci_tf.load` takes them."""
-    names = ("subjects", "runs", "task", "window", "events", "channels", "sfreq", "data_dir", "difficulty")
-    options = {name: context.params[name] for name in names if context.params.get(name) is not None}
-    if "window" in options:
-        options["window"] = _parse_value(options["window"])
-    return options
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the data options. Those that are set reach it as `data`, in the form that `load` takes."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        data = {name: value for name in _DATA_OPTIONS if (value := arguments.pop(name, None)) is not None}
+        if "window" in data:
+            data["window"] = _parse_value(data["window"])
+        command(data=data, **arguments)
+
+    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "data"]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _DATA_OPTIONS.items()
+    ]
+    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    return run
 
 
 def make_decoders(recipes: Iterable[str], settings: list[str] | None, seed: int) -> dict[str, "Decoder"]:

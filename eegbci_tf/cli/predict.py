@@ -13,21 +13,13 @@ if TYPE_CHECKING:
     from eegbci_tf.decoding.decoder import Decoder
 
 
+@options.reads_data
 def predict(
-    context: typer.Context,
+    data: options.Data,
     file: options.DecoderFile,
     source: options.Source,
     out: Annotated[Path, typer.Option(metavar="CSV", help="The table to write, a row for each trial.")],
     as_json: options.Json = False,
-    subjects: options.Subjects = None,
-    runs: options.Runs = None,
-    task: options.Task = None,
-    window: options.Window = None,
-    events: options.Events = None,
-    channels: options.Channels = None,
-    sfreq: options.Sfreq = None,
-    data_dir: options.DataDir = None,
-    difficulty: options.Difficulty = None,
 ) -> None:
     """Apply a decoder to recordings, cut into trials as its training data was."""
     from eegbci_tf.decoding.matching_trials import load_for
@@ -36,7 +28,7 @@ def predict(
 
     options.require_output(out, [file, *source], "a .csv file", lambda path: path.suffix.lower() == ".csv")
     decoder = _open_decoder(file)
-    trials = load_for(decoder, source, **options.data_options(context))
+    trials = load_for(decoder, source, **data)
     output.status(f"Read {trials}.")
     table = prediction_table(decoder, trials)
     score = held_out_score(decoder, trials, table["predicted"].to_numpy(str))

@@ -11,8 +11,9 @@ from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import SettingError
 
 
+@options.reads_data
 def train(
-    context: typer.Context,
+    data: options.Data,
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="Such as nsl-eegnet, svae or tangent.")],
     source: options.Source,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The decoder to write, such as s7.eegbci.")],
@@ -23,15 +24,6 @@ def train(
     settings: options.Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-    subjects: options.Subjects = None,
-    runs: options.Runs = None,
-    task: options.Task = None,
-    window: options.Window = None,
-    events: options.Events = None,
-    channels: options.Channels = None,
-    sfreq: options.Sfreq = None,
-    data_dir: options.DataDir = None,
-    difficulty: options.Difficulty = None,
 ) -> None:
     """Train a decoder on all the trials, and save it."""
     from eegbci_tf.data.sources import load
@@ -42,7 +34,7 @@ def train(
     if unlabelled and not decoder.learns_from_unlabelled:
         raise SettingError(f"{decoder.recipe} cannot learn from unlabelled recordings. The recipe svae can.")
     options.require_output(out, [*source, *(unlabelled or ())], "a decoder", is_decoder_file)
-    trials = load(source, **options.data_options(context))
+    trials = load(source, **data)
     if unlabelled:
         trials = trials.concatenate([trials, load_unlabelled(unlabelled, trials)])
     output.status(f"Read {trials}.")
@@ -62,9 +54,9 @@ def train(
         }
         output.say_json({"recipe": decoder.recipe, "out": str(out), "classes": decoder.classes_, **facts})
         return
-    data = "simulated trials" if trials.simulated else "trials"
-    data += f" and {n_unlabelled} unlabelled ones" if n_unlabelled else ""
+    kind = "simulated trials" if trials.simulated else "trials"
+    kind += f" and {n_unlabelled} unlabelled ones" if n_unlabelled else ""
     output.say(
-        f"Trained {decoder.recipe} on {decoder.class_counts_.sum()} {data} in {seconds:.1f} s, and saved it as {out}."
+        f"Trained {decoder.recipe} on {decoder.class_counts_.sum()} {kind} in {seconds:.1f} s, and saved it as {out}."
     )
     output.say("No trials were held out, so there is no score. For one, run eegbci evaluate on the same data.")

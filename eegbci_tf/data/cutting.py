@@ -17,6 +17,8 @@ from eegbci_tf.errors import DataError, SettingError, listed, require_interval, 
 
 # The first half second holds the response to the cue, which is not imagery.
 DEFAULT_WINDOW = (0.5, 4.0)
+# A stretch of one label has no cue to keep away from.
+_STRETCH_WINDOW = (0.0, 4.0)
 
 
 def cut_trials(
@@ -76,7 +78,7 @@ def _no_events(recording: Recording, wanted: dict[str, str] | None) -> DataError
 
 def _cut(recording: Recording, labels: dict[str, str], window: Window | None, channels: Sequence[str] | None) -> Trials:
     name, sfreq = recording.name, recording.sfreq
-    start, stop = window or recording.extent or DEFAULT_WINDOW
+    start, stop = window or recording.extent or (DEFAULT_WINDOW if recording.lengths is None else _STRETCH_WINDOW)
     offset, n_times = round(start * sfreq), round((stop - start) * sfreq)
     if n_times < 2:
         raise SettingError(f"The window {start:g} to {stop:g} s is too short: it is given in seconds.")
@@ -87,6 +89,8 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
                 f"The window {start:g} to {stop:g} s is outside {name}, which covers {low:g} to {high:g} s."
             )
 
+    if recording.lengths is not None:
+        recording = _with_consecutive_cues(recording, recording.lengths, labels, offset, n_times)
     chosen = _choose_events(recording, labels)
     firsts = recording.cues[chosen] + offset
     inside = (firsts >= 0) & (firsts + n_times <= recording.n_samples)
@@ -125,6 +129,23 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
         task=recording.task,
         events=labels | {recording.meanings[code]: labels[code] for code in labels if code in recording.meanings},
     )
+
+
+def _with_consecutive_cues(
+    recording: Recording, lengths: np.ndarray, labels: dict[str, str], offset: int, n_times: int
+) -> Recording:
+    """The recording with a cue for each window that fits into a stretch, one after another."""
+    counts = np.maximum(0, (lengths - offset) // n_times)
+    wanted = np.isin(recording.codes, list(labels))
+    if not counts[wanted].any():
+        raise DataError(
+            f"No stretch of one label in {recording.name} holds the window: the longest lasts "
+            f"{lengths[wanted].max() / recording.sfreq:g} s. Shorten --window. The rows must be in time order."
+        )
+    if too_short := (wanted & (counts == 0)).sum():
+        warn(f"{recording.name}: left out {too_short} of {wanted.sum()} stretches, which are shorter than the window.")
+    cues = np.concatenate([cue + n_times * np.arange(count) for cue, count in zip(recording.cues, counts, strict=True)])
+    return replace(recording, cues=cues, codes=np.repeat(recording.codes, counts).tolist(), lengths=None)
 
 
 def _choose_events(recording: Recording, labels: dict[str, str]) -> np.ndarray:

@@ -23,6 +23,8 @@ class Recording:
         left_out: Channels that are read but used only if asked for by name, each with the reason.
         extent: For epochs laid end to end, the window that each one covers.
         onsets: For such epochs, each cue's time in the original recording, in seconds.
+        lengths: `(events,)` in samples, if each event is a stretch that is cut into consecutive trials.
+        notes: How it was read, by topic, for `eegbci info`: `{"rate": "250 Hz, from the header"}`.
     """
 
     name: str
@@ -42,6 +44,8 @@ class Recording:
     onsets: np.ndarray | None = None
     simulated: bool = False
     task: str | None = None
+    lengths: np.ndarray | None = None
+    notes: dict[str, str] = field(default_factory=dict)
 
     @property
     def n_samples(self) -> int:

@@ -12,8 +12,9 @@ import mne
 from eegbci_tf.data import physionet, simulator
 from eegbci_tf.data.cutting import cut_trials
 from eegbci_tf.data.events import Events
-from eegbci_tf.data.mne_files import read_file
 from eegbci_tf.data.mne_objects import from_epochs, from_raw
+from eegbci_tf.data.read_options import ReadOptions
+from eegbci_tf.data.readers import read_path
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.trials import Trials, Window
 from eegbci_tf.errors import DataError, FileError, SettingError, listed, unknown_name
@@ -36,6 +37,7 @@ def load(
     data_dir: PathLike | None = None,
     difficulty: float | None = None,
     seed: int = 0,
+    **reading: Any,
 ) -> Trials:
     """Read recordings and cut them into unfiltered trials.
 
@@ -50,9 +52,18 @@ def load(
         sfreq: The rate to resample to. By default the commonest among the recordings.
         data_dir: Where data sets are kept. By default `EEGBCI_DATA`, or the user's cache folder.
         difficulty, seed: For the simulator; see `simulate`.
+        reading: What a file does not say itself, such as its `rate`; see `ReadOptions`.
     """
     recordings = read_recordings(
-        source, subjects=subjects, runs=runs, task=task, data_dir=data_dir, difficulty=difficulty, seed=seed
+        source,
+        subjects=subjects,
+        runs=runs,
+        task=task,
+        data_dir=data_dir,
+        difficulty=difficulty,
+        seed=seed,
+        sfreq=sfreq,
+        **reading,
     )
     return cut_trials(recordings, window=window, events=events, channels=parse_names(channels), sfreq=sfreq)
 
@@ -66,10 +77,11 @@ def read_recordings(
     data_dir: PathLike | None = None,
     difficulty: float | None = None,
     seed: int = 0,
+    **reading: Any,
 ) -> Iterator[Recording]:
     """The continuous recordings of a source, one at a time. `load` describes the arguments."""
     subjects, runs = parse_numbers("subjects", subjects), parse_numbers("runs", runs)
-    items = _as_items(source)
+    items, options = _as_items(source), ReadOptions(**reading)
     name = data_set_name(items)
     if difficulty is not None and name != "simulated":
         raise SettingError("difficulty is a setting of the source 'simulated' only.")
@@ -78,7 +90,7 @@ def read_recordings(
         return simulator.simulate_runs(subjects, runs, task, difficulty=difficulty, seed=seed)
     if name == "physionet":
         return physionet.read_physionet(subjects, runs, task, data_dir)
-    return _read_items(items, subjects, runs, task)
+    return _read_items(items, subjects, runs, task, options)
 
 
 def data_set_name(source: Any) -> str | None:
@@ -123,13 +135,12 @@ def _as_items(source: Any) -> list[Any]:
 
 
 def _read_items(
-    items: list[Any], subjects: list[int] | None, runs: list[int] | None, task: str | None
+    items: list[Any], subjects: list[int] | None, runs: list[int] | None, task: str | None, options: ReadOptions
 ) -> Iterator[Recording]:
-    """Each item is a run. It is subject 1's unless its name says otherwise."""
+    """Each recording is a run. It is subject 1's unless its name says otherwise."""
     taken: set[tuple[Any, Any, int]] = set()
     kept: list[tuple[Any, int]] = []
-    for item in items:
-        recording = _read_item(item)
+    for recording in (recording for item in items for recording in _read_item(item, options)):
         physionet.identify(recording)
         if task is not None:
             physionet.assign_task(recording, task)
@@ -149,13 +160,13 @@ def _read_items(
             raise SettingError(f"No recording given is of {kind} {listed(missing)}. They are: {listed(held)}.")
 
 
-def _read_item(item: Any) -> Recording:
+def _read_item(item: Any, options: ReadOptions) -> Iterable[Recording]:
     if isinstance(item, mne.BaseEpochs):
-        return from_epochs(item)
+        return [from_epochs(item)]
     if isinstance(item, mne.io.BaseRaw):
         # The file's name may tell the subject and the run.
         files = [Path(name).name for name in item.filenames if name]
-        return from_raw(item, files[0]) if len(files) == 1 else from_raw(item)
+        return [from_raw(item, files[0]) if len(files) == 1 else from_raw(item)]
     if not isinstance(item, str | os.PathLike):
         raise DataError(
             f"Cannot load a {type(item).__name__}. Give a data set's name, paths or MNE objects; "
@@ -163,7 +174,7 @@ def _read_item(item: Any) -> Recording:
         )
     if isinstance(item, str) and re.fullmatch(r"[\w-]+", item) and not os.path.lexists(item):
         raise FileError(f"The file {item} does not exist. {unknown_name('data set', item, DATA_SETS)}")
-    return read_file(item)
+    return read_path(item, options)
 
 
 def _identify_bids(recording: Recording) -> None:

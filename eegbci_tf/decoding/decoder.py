@@ -59,6 +59,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     recipe: ClassVar[str]
     uses_tensorflow: ClassVar[bool] = False
     learns_from_unlabelled: ClassVar[bool] = False
+    takes_any_length: ClassVar[bool] = False
 
     sfreq: float | None
     channels: list[str] | None
@@ -208,7 +209,9 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
             "unit": "V",
             "trained_on_simulated_data": spec.simulated,
         }
-        write_saved_model(path, self._graph, (spec.n_channels, spec.n_times), metadata)
+        write_saved_model(
+            path, self._graph, (spec.n_channels, None if self.takes_any_length else spec.n_times), metadata
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -218,7 +221,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
 
     def _conform(self, X: Any, y: Any = None) -> Trials:
         self._require_fitted()
-        trials = self.input_.conform(X, y)
+        trials = self.input_.conform(X, y, any_length=self.takes_any_length)
         return trials if {-1, "-1"} & set(self.classes_.tolist()) else without_minus_one(trials)
 
     def _probabilities(self, trials: Trials) -> np.ndarray:

@@ -25,14 +25,14 @@ def require_export_target(path: PathLike) -> Path:
 def write_saved_model(
     path: PathLike,
     probabilities: Callable[[Any], Any],
-    trial_shape: tuple[int, int],
+    trial_shape: tuple[int, int | None],
     metadata: dict[str, Any],
 ) -> None:
     """Write atomically.
 
     Args:
         probabilities: TensorFlow operations from `(batch, channels, times)` to `(batch, classes)`.
-        trial_shape: `(channels, times)`.
+        trial_shape: `(channels, times)`, with `None` for any number of times.
         metadata: Written as JSON. Its "classes", "channels" and "sfreq" also go into the model itself.
     """
     path = require_export_target(path)

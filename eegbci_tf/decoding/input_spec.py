@@ -11,6 +11,9 @@ from eegbci_tf.data.sources import load
 from eegbci_tf.data.trials import Trials, Window, as_signal, require_channel_count
 from eegbci_tf.errors import DataError, SettingError, listed, warn
 
+# Fewer samples than this say little about a signal's amplitude.
+_FEW_SAMPLES = 16
+
 
 @dataclass(frozen=True)
 class InputSpec:
@@ -52,23 +55,26 @@ class InputSpec:
             trials.window, trials.task, trials.events, trials.simulated,
         )  # fmt: skip
 
-    def conform(self, X: Any, y: Any = None) -> Trials:
-        """Trials with this spec's channels, window and rate. An array is taken to have them already."""
+    def conform(self, X: Any, y: Any = None, *, any_length: bool = False) -> Trials:
+        """Trials with this spec's channels, window and rate. An array is taken to have them already.
+
+        With `any_length` the trials keep their own window.
+        """
         if is_array(X):
             X = as_signal(X)
             require_channel_count(X.shape, self.n_channels)
-            if X.shape[2] != self.n_times:
+            if X.shape[2] != self.n_times and not any_length:
                 raise DataError(
                     f"The trials have {X.shape[2]} samples, and the decoder takes {self.n_times} at "
                     f"{self.sfreq:g} Hz. If their rate is another, pass Trials(X, y, sfreq) to have them resampled."
                 )
         trials = as_trials(X, y, self.sfreq, self.channels)
         require_channel_count(trials.shape, self.n_channels)
-        trials = self._fit_window(trials)
+        trials = trials if any_length else self._fit_window(trials)
         if len(trials):
             require_finite(trials)
-            self._check_signal(trials)
-        return trials.resample(self.sfreq, self.n_times)
+            self._check_signal(_end_to_end(trials) if trials.shape[2] < min(_FEW_SAMPLES, self.n_times) else trials)
+        return trials.resample(self.sfreq, None if any_length else self.n_times)
 
     def _fit_window(self, trials: Trials) -> Trials:
         seconds, slack = self.n_times / self.sfreq, 1.01 / min(self.sfreq, trials.sfreq)
@@ -86,6 +92,8 @@ class InputSpec:
         return trials
 
     def _check_signal(self, trials: Trials) -> None:
+        if trials.shape[2] < min(_FEW_SAMPLES, self.n_times):
+            return
         spread = quality.channel_spread(trials.X)
         if newly_flat := [row for row in np.flatnonzero(quality.flat_channels(spread)) if row not in self.flat]:
             warn(f"Flat channels, which had signal in training: {listed(_names(trials, newly_flat))}.")
@@ -141,6 +149,10 @@ def require_finite(trials: Trials) -> None:
             f"The signal has NaN or infinite values in {faulty.any(axis=1).sum()} of {len(trials)} trials, first in "
             f"trial {trial}{cue}, channel {_names(trials, [row])[0]}. Repair them, or leave out the trials or channel."
         )
+
+
+def _end_to_end(trials: Trials) -> Trials:
+    return Trials(np.concatenate(trials.X, axis=1)[None], None, trials.sfreq, trials.channels)
 
 
 def _names(trials: Trials, rows: Any) -> list[str]:

@@ -54,7 +54,7 @@ def load_for(
         return labels_for(recording, remembered) or labels_for(recording, classes)
 
     def recordings() -> Iterator[Recording]:
-        for recording in read_recordings(source, **selection):
+        for recording in read_recordings(source, sfreq=sfreq, **selection):
             yield recording if recording.codes or events is not None else _with_windows(recording, window)
 
     return cut_trials(
