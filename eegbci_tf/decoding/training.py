@@ -43,6 +43,8 @@ def train(
     batch_size: int,
     learning_rate: float,
     seed: int,
+    optimizer: str = "adam",
+    steps_per_epoch: int | None = None,
     wrap: Callable[[keras.Model], keras.Model] = lambda network: network,
     wrap_key: Hashable = None,
     validation: Examples | None = None,
@@ -51,23 +53,26 @@ def train(
     callbacks: Sequence[keras.callbacks.Callback] = (),
     progress: str | None = None,
 ) -> dict[str, list[float]]:
-    """Train `network` in place with Adam, and return each logged value by epoch.
+    """Train `network` in place, and return each logged value by epoch.
 
     Args:
         examples, validation: `(trials, ...)` inputs and `(trials,)` class indices.
         seed: Sets the order of the trials.
+        optimizer: The name of one of Keras's.
+        steps_per_epoch: Makes an epoch this many batches, in place of one pass over the examples.
         wrap: Makes the model to train from the network, for example by adding a regulariser.
         wrap_key: Equal for two `wrap`s only if they do the same.
         patience: Keep the epoch with the lowest validation loss, and stop after this many without a lower one.
         own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
         progress: The label of a progress bar, or `None` for none.
     """
-    steps, size = batch_layout(len(examples[0]), batch_size)
+    steps_per_pass, size = batch_layout(len(examples[0]), batch_size)
+    steps = steps_per_epoch or steps_per_pass
     config = {name: value for name, value in network.get_config().items() if name != "seed"}
-    key = (type(network), json.dumps(config, default=repr), wrap_key, learning_rate, steps, size)
+    key = (type(network), json.dumps(config, default=repr), wrap_key, optimizer, learning_rate, steps, size)
     with _idle_lock:
         trainer = _idle_trainers.pop(key, None)
-    trainer = trainer or _compile(network, wrap, learning_rate, steps, own_loss)
+    trainer = trainer or _compile(network, wrap, optimizer, learning_rate, steps, own_loss)
     _copy_state(network, trainer.network)
     for variable, value in zip(trainer.model.optimizer.variables, trainer.fresh_optimizer_state, strict=True):
         variable.assign(value)
@@ -76,7 +81,9 @@ def train(
     best = [keras.callbacks.EarlyStopping(patience=patience, restore_best_weights=True)] if patience else []
     with progress_bar(epochs, progress or "", "epoch", show=progress is not None) as bar:
         history = trainer.model.fit(
-            make_dataset(*examples, batch_size=batch_size, epochs=epochs, seed=seed),
+            make_dataset(
+                *examples, batch_size=batch_size, epochs=math.ceil(epochs * steps / steps_per_pass), seed=seed
+            ),
             epochs=epochs,
             steps_per_epoch=steps,
             callbacks=[*scoring, _Monitor(bar), *best, *callbacks],
@@ -95,12 +102,17 @@ def train(
 
 
 def _compile(
-    network: keras.Model, wrap: Callable[[keras.Model], keras.Model], learning_rate: float, steps: int, own_loss: bool
+    network: keras.Model,
+    wrap: Callable[[keras.Model], keras.Model],
+    optimizer: str,
+    learning_rate: float,
+    steps: int,
+    own_loss: bool,
 ) -> _Trainer:
     twin = type(network).from_config(network.get_config())
     model = wrap(twin)
     model.compile(
-        optimizer=keras.optimizers.Adam(learning_rate),
+        optimizer=keras.optimizers.get({"class_name": optimizer, "config": {"learning_rate": learning_rate}}),
         **({} if own_loss else {"loss": "sparse_categorical_crossentropy", "weighted_metrics": ["accuracy"]}),
         # A step is so short that returning to Python after each would double its time.
         steps_per_execution=steps,
