@@ -1,0 +1,98 @@
+"""`SourceIdentity`: what decides a source's trials, found without reading its signal."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbci_tf.errors import FileError
+
+
+@dataclass(frozen=True)
+class SourceIdentity:
+    """A source's files, and the settings with which they are read and cut.
+
+    Attributes:
+        names: The data set's name, or the names of the files given. They can tell subjects and runs.
+        files: All that are read, companions such as a marker file included.
+        settings: Those that are set, as JSON values.
+    """
+
+    names: list[str]
+    files: list[Path]
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, items: Sequence[Any], files: Iterable[Path], settings: Mapping[str, Any]) -> "SourceIdentity | None":
+        """`None` if the items are not a data set's name or paths, or a setting has no lasting form."""
+        if not all(isinstance(item, str | os.PathLike) for item in items):
+            return None
+        # Where the files lie does not matter, and only the simulator has a use for the seed.
+        idle = ("data_dir",) if list(items) == ["simulated"] else ("data_dir", "seed")
+        try:
+            plain = {name: _plain(value) for name, value in settings.items() if value is not None and name not in idle}
+        except TypeError:
+            return None
+        return cls([Path(item).name for item in items], [file for path in files for file in _files_at(path)], plain)
+
+    @cached_property
+    def checksums(self) -> dict[Path, str]:
+        """Each file's SHA-256."""
+        return {path: _sha256(path) for path in self.files}
+
+    @property
+    def settings_key(self) -> str:
+        """A hash of the settings and the files' names. It reads nothing."""
+        return digest([self.names, [path.name for path in self.files], self.settings])
+
+    @property
+    def key(self) -> str:
+        """A hash of the settings and the files' names and content, the same on any machine."""
+        return digest([self.settings_key, [self.checksums[path] for path in self.files]])
+
+    def file_states(self) -> list[tuple[int, ...]] | None:
+        """What changes when a file is written. `None` if one is missing, or is a pipe and can be read only once."""
+        try:
+            states = [path.stat() for path in self.files if path.is_file()]
+        except OSError:
+            return None
+        found = [(state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states]
+        return list(found) if len(found) == len(self.files) else None
+
+
+def digest(value: Any) -> str:
+    """32 hexadecimal digits that stand for a JSON value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _files_at(path: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, path.rglob("*"))) if os.path.isdir(path) else [path]  # noqa: PTH112 (never raises)
+
+
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def _plain(value: Any) -> Any:
+    """A JSON value that differs whenever `value` does, or a `TypeError`."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Iterator):
+        raise TypeError("reading it would use it up")
+    return [_plain(item) for item in (sorted(value, key=repr) if isinstance(value, set | frozenset) else value)]
