@@ -2,6 +2,8 @@
 
 from typing import Any, TypeVar
 
+from eegbci_tf.brain_typing.baselines import BASELINES
+from eegbci_tf.brain_typing.decoders import ABLATIONS, BrainTypingDecoder
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.decoding.storage import damaged, read_decoder_file
 from eegbci_tf.errors import FileError, SettingError, unknown_name
@@ -19,6 +21,9 @@ _BUILT_IN: tuple[type[Decoder], ...] = (
     EnvelopeCNNDecoder,
     FBCSPDecoder,
     CSPDecoder,
+    BrainTypingDecoder,
+    *ABLATIONS,
+    *BASELINES,
     TangentDecoder,
 )
 _recipes = {decoder_class.recipe: decoder_class for decoder_class in _BUILT_IN}

@@ -1,0 +1,47 @@
+"""The feature adaptation of section III-C."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from eegbci_tf.brain_typing.network import FeatureNetwork, affine, built
+from eegbci_tf.decoding.random import seeds_from
+
+
+@keras.saving.register_keras_serializable("eegbci_tf")
+class Autoencoder(FeatureNetwork):
+    """Two sigmoid layers, from `(batch, features)` to `units` and back.
+
+    It brings its own loss, the mean squared error, and ignores any targets.
+
+    Args:
+        seed: Sets the initial weights. `None` follows Keras's global seed.
+    """
+
+    def __init__(self, n_features: int, units: int = 800, seed: int | None = None, name: str = "autoencoder") -> None:
+        super().__init__(name=name)
+        self.n_features, self.units, self.seed = n_features, units, seed
+        seeds = seeds_from(seed)
+        self.encoder, self.decoder = (
+            built(
+                keras.layers.Dense(
+                    n_outputs, "sigmoid", kernel_initializer=keras.initializers.GlorotUniform(next(seeds)), name=half
+                ),
+                n_inputs,
+            )
+            for half, n_inputs, n_outputs in (("encoder", n_features, units), ("decoder", units, n_features))
+        )
+        self.built = True
+
+    def features(self, x: tf.Tensor) -> tf.Tensor:
+        """The hidden layer h, `(batch, units)`."""
+        return tf.sigmoid(affine(x, self.encoder.kernel, self.encoder.bias))
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        return self.decoder(self.features(x))
+
+    def compute_loss(
+        self, x: Any = None, y: Any = None, y_pred: Any = None, sample_weight: Any = None, training: bool = True
+    ) -> tf.Tensor:
+        return keras.losses.MeanSquaredError()(x, y_pred, sample_weight)

@@ -1,0 +1,276 @@
+"""The recipe `brain-typing`, with the settings of Table VI, and its ablations."""
+
+import time
+from collections.abc import Sequence
+from functools import partialmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eegbci_tf.brain_typing import classifiers
+from eegbci_tf.brain_typing.forest import Forest
+from eegbci_tf.brain_typing.stages import Examples, features_of, train_stage
+from eegbci_tf.decoding import networks
+from eegbci_tf.decoding.time_point_decoder import TimePointDecoder
+from eegbci_tf.errors import SettingError, require_integer, require_positive, unknown_name
+from eegbci_tf.progress import progress_bar
+
+if TYPE_CHECKING:
+    from eegbci_tf.brain_typing.network import FeatureNetwork
+
+FEATURES = ("rnn+cnn", "rnn", "cnn")
+_STAGES = ("rnn", "cnn", "autoencoder", "classifier")
+
+
+class BrainTypingDecoder(TimePointDecoder):
+    """An RNN and a CNN side by side, an autoencoder of their stacked features, and XGBoost on its hidden layer.
+
+    `fit` takes `validation_data`, which the networks score as they train and which steers nothing, and Keras
+    `callbacks`, which go to each network in turn.
+
+    Args:
+        features: "rnn+cnn", "rnn" or "cnn".
+        iterations, batch_size: Of the RNN and the CNN. An iteration is one batch of time points.
+        rnn_penalty, cnn_penalty: The loss gains this times half the weights' sum of squares.
+        autoencoder_units: 0 leaves the autoencoder out.
+        classifier: "xgboost", "knn", "svm", "random-forest", "lda" or "adaboost"; or "softmax", a single
+            network's own output layer.
+        xgboost_rounds: The most rounds. Boosting ends sooner once no tree finds a split.
+
+    `Decoder` and `TimePointDecoder` describe the other parameters.
+
+    Attributes:
+        networks_: The Keras models by name: "rnn", "cnn" and "autoencoder".
+        classifier_: The last stage, as arrays.
+        booster_: The `xgboost.Booster` that those came from. `None` after loading.
+        timings_: The seconds that each stage took to train. Empty after loading.
+    """
+
+    recipe = "brain-typing"
+
+    def __init__(
+        self,
+        *,
+        sfreq: float | None = None,
+        channels: list[str] | None = None,
+        features: str = "rnn+cnn",
+        iterations: int = 2500,
+        batch_size: int = 7000,
+        rnn_units: int = 64,
+        rnn_learning_rate: float = 0.005,
+        rnn_penalty: float = 0.0004,
+        cnn_units: int = 120,
+        cnn_learning_rate: float = 0.004,
+        cnn_penalty: float = 0.001,
+        autoencoder_units: int = 800,
+        autoencoder_iterations: int = 400,
+        autoencoder_learning_rate: float = 0.002,
+        classifier: str = "xgboost",
+        xgboost_rounds: int = 500,
+        xgboost_learning_rate: float = 0.5,
+        xgboost_depth: int = 6,
+        max_points: int = 100_000,
+        seed: int | None = 0,
+        verbose: bool = True,
+    ) -> None:
+        self.sfreq = sfreq
+        self.channels = channels
+        self.features = features
+        self.iterations = iterations
+        self.batch_size = batch_size
+        self.rnn_units = rnn_units
+        self.rnn_learning_rate = rnn_learning_rate
+        self.rnn_penalty = rnn_penalty
+        self.cnn_units = cnn_units
+        self.cnn_learning_rate = cnn_learning_rate
+        self.cnn_penalty = cnn_penalty
+        self.autoencoder_units = autoencoder_units
+        self.autoencoder_iterations = autoencoder_iterations
+        self.autoencoder_learning_rate = autoencoder_learning_rate
+        self.classifier = classifier
+        self.xgboost_rounds = xgboost_rounds
+        self.xgboost_learning_rate = xgboost_learning_rate
+        self.xgboost_depth = xgboost_depth
+        self.max_points = max_points
+        self.seed = seed
+        self.verbose = verbose
+
+    def check_params(self) -> None:
+        super().check_params()
+        for name, known in (("features", FEATURES), ("classifier", tuple(classifiers.KINDS))):
+            if getattr(self, name) not in known:
+                raise unknown_name(name, getattr(self, name), known)
+        for name in ("iterations", "batch_size", "autoencoder_iterations", "xgboost_rounds"):
+            require_integer(name, getattr(self, name))
+        for name, least in (("rnn_units", 1), ("cnn_units", 1), ("autoencoder_units", 0)):
+            require_integer(name, getattr(self, name), least, 8192)
+        require_integer("xgboost_depth", self.xgboost_depth, 1, 64)
+        for stage in ("rnn", "cnn", "autoencoder", "xgboost"):
+            require_positive(f"{stage}_learning_rate", getattr(self, f"{stage}_learning_rate"))
+        for name in ("rnn_penalty", "cnn_penalty"):
+            require_positive(name, getattr(self, name), or_zero=True)
+        if self.classifier == "softmax" and (self.features == "rnn+cnn" or self.autoencoder_units):
+            raise SettingError(
+                "The classifier softmax is one network's own output, so it needs features=rnn or features=cnn, "
+                "and autoencoder_units=0. The recipes brain-typing-rnn and brain-typing-cnn are that."
+            )
+
+    def _fit_points(
+        self,
+        points: np.ndarray,
+        targets: np.ndarray,
+        validation_data: Any = None,
+        callbacks: Sequence[Any] = (),
+        **options: Any,
+    ) -> None:
+        self._reject_options(options)
+        validation = None
+        if validation_data is not None:
+            held_points, held_targets = self._draw_points(*self._labelled_examples(validation_data))
+            validation = self._z_scores(held_points), held_targets
+        # Each stage has its own, so that an ablation trains the same networks as the whole.
+        seeds = dict(zip(_STAGES, np.random.default_rng(self.seed).integers(2**30, size=4).tolist(), strict=True))
+        self.networks_, self.timings_, self.booster_ = self._new_networks(seeds), {}, None
+
+        for level in self._levels():
+            for network in level:
+                self._train(network, (points, targets), validation, callbacks or ())
+            points = np.hstack([features_of(network, points) for network in level])
+            if validation is not None:
+                validation = np.hstack([features_of(network, validation[0]) for network in level]), validation[1]
+        started = time.perf_counter()
+        self.classifier_ = self._fit_classifier(points, targets, seeds["classifier"])
+        self.timings_[self.classifier] = time.perf_counter() - started
+
+    def _new_networks(self, seeds: dict[str, int]) -> dict[str, "FeatureNetwork"]:
+        networks.require_tensorflow_backend()
+        from eegbci_tf.brain_typing.autoencoder import Autoencoder
+        from eegbci_tf.brain_typing.cnn import PointCNN
+        from eegbci_tf.brain_typing.rnn import PointRNN
+
+        shape = self.input_.n_channels, len(self.classes_)
+        made: dict[str, FeatureNetwork] = {}
+        if "rnn" in self.features:
+            made["rnn"] = PointRNN(*shape, int(self.rnn_units), float(self.rnn_penalty), seeds["rnn"])
+        if "cnn" in self.features:
+            made["cnn"] = PointCNN(*shape, int(self.cnn_units), float(self.cnn_penalty), seeds["cnn"])
+        if self.autoencoder_units:
+            n_stacked = sum(network.units for network in made.values())
+            made["autoencoder"] = Autoencoder(n_stacked, int(self.autoencoder_units), seeds["autoencoder"])
+        return made
+
+    def _levels(self) -> list[list["FeatureNetwork"]]:
+        """The networks in the order that data passes them. Those of one level work side by side."""
+        levels = (("rnn", "cnn"), ("autoencoder",))
+        return [level for names in levels if (level := [self.networks_[n] for n in names if n in self.networks_])]
+
+    def _train(
+        self, network: "FeatureNetwork", examples: Examples, validation: Examples | None, callbacks: Sequence[Any]
+    ) -> None:
+        is_autoencoder = network.name == "autoencoder"
+        stage = train_stage(
+            network,
+            examples,
+            iterations=int(self.autoencoder_iterations if is_autoencoder else self.iterations),
+            batch_size=int(self.batch_size),
+            optimizer="rmsprop" if is_autoencoder else "adam",
+            learning_rate=float(getattr(self, f"{network.name}_learning_rate")),
+            own_loss=is_autoencoder,
+            seed=network.seed,
+            validation=validation,
+            callbacks=callbacks,
+            progress=self._progress_label(network.name),
+        )
+        self.timings_[network.name] = stage.seconds
+        self.history_ |= {f"{network.name}_{name}": values for name, values in stage.history.items()}
+
+    def _fit_classifier(self, features: np.ndarray, targets: np.ndarray, seed: int) -> classifiers.Classifier:
+        if self.classifier == "softmax":
+            return classifiers.Linear(*self.networks_[self.features].classifier.get_weights())
+        boosts = self.classifier == "xgboost"
+        label, n_rounds = self._progress_label(self.classifier), int(self.xgboost_rounds) if boosts else 1
+        with progress_bar(n_rounds, label or "", "round", show=label is not None) as bar:
+            if not boosts:
+                classifier = classifiers.fit_baseline(self.classifier, features, targets, seed)
+                bar.update()
+                return classifier
+            self.booster_ = classifiers.fit_xgboost(
+                features,
+                targets,
+                rounds=n_rounds,
+                learning_rate=float(self.xgboost_learning_rate),
+                depth=int(self.xgboost_depth),
+                after_round=bar.update,
+            )
+            bar.total = self.booster_.num_boosted_rounds()
+        return Forest.from_xgboost(self.booster_)
+
+    def _progress_label(self, stage: str) -> str | None:
+        stages = [*self.networks_, *([] if self.classifier == "softmax" else [self.classifier])]
+        return f"{stages.index(stage) + 1}/{len(stages)} {stage}" if self.verbose else None
+
+    def _point_graph(self, points: Any) -> Any:
+        import tensorflow as tf
+
+        for level in self._levels():
+            # Rounded as the training features were, since a tree's thresholds are among their values.
+            points = tf.cast(tf.cast(points, tf.float32), tf.float64)
+            points = tf.concat([network.features(points) for network in level], axis=1)
+        return self.classifier_.graph(points)
+
+    def _get_arrays(self) -> dict[str, np.ndarray]:
+        arrays = super()._get_arrays() | classifiers.to_arrays(self.classifier_)
+        for name, network in self.networks_.items():
+            arrays |= {f"{name}/{key}": weight for key, weight in networks.get_weights(network).items()}
+        return arrays
+
+    def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
+        super()._set_arrays(arrays)
+        self.networks_, self.timings_, self.booster_ = self._new_networks(dict.fromkeys(_STAGES, 0)), {}, None
+        for name, network in self.networks_.items():
+            networks.set_weights(network, {key.removeprefix(f"{name}/"): array for key, array in arrays.items()})
+        n_features = sum(network.units for network in self._levels()[-1])
+        self.classifier_ = classifiers.from_arrays(self.classifier, arrays, n_features, len(self.classes_))
+
+
+def _with_defaults(**params: Any) -> Any:
+    """`BrainTypingDecoder.__init__` with other defaults, in a signature that scikit-learn can read."""
+    return partialmethod(BrainTypingDecoder.__init__, **params)
+
+
+class RNNDecoder(BrainTypingDecoder):
+    """The RNN with its own softmax (Table IV)."""
+
+    recipe = "brain-typing-rnn"
+    __init__ = _with_defaults(features="rnn", autoencoder_units=0, classifier="softmax")
+
+
+class CNNDecoder(BrainTypingDecoder):
+    """The CNN with its own softmax (Table IV)."""
+
+    recipe = "brain-typing-cnn"
+    __init__ = _with_defaults(features="cnn", autoencoder_units=0, classifier="softmax")
+
+
+class RNNFeaturesDecoder(BrainTypingDecoder):
+    """The RNN's features alone into the autoencoder and XGBoost (Table V)."""
+
+    recipe = "brain-typing-rnn-features"
+    __init__ = _with_defaults(features="rnn")
+
+
+class CNNFeaturesDecoder(BrainTypingDecoder):
+    """The CNN's features alone into the autoencoder and XGBoost (Table V)."""
+
+    recipe = "brain-typing-cnn-features"
+    __init__ = _with_defaults(features="cnn")
+
+
+class NoAutoencoderDecoder(BrainTypingDecoder):
+    """The stacked features straight into XGBoost (section III-A)."""
+
+    recipe = "brain-typing-no-autoencoder"
+    __init__ = _with_defaults(autoencoder_units=0)
+
+
+ABLATIONS = (RNNDecoder, CNNDecoder, RNNFeaturesDecoder, CNNFeaturesDecoder, NoAutoencoderDecoder)

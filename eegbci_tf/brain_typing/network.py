@@ -1,0 +1,46 @@
+"""What the paper's three networks share."""
+
+import inspect
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+
+class FeatureNetwork(keras.Model):
+    """A model of `(batch, inputs)` whose last hidden layer serves the next stage.
+
+    A subclass keeps each argument of its `__init__` as an attribute of that name.
+    """
+
+    def features(self, x: tf.Tensor) -> tf.Tensor:
+        """The last hidden layer, `(batch, units)`, in the precision of `x`."""
+        raise NotImplementedError
+
+    def compile(self, optimizer: Any = "adam", *args: Any, jit_compile: bool | str = True, **kwargs: Any) -> None:
+        """As Keras's, with XLA by default."""
+        super().compile(optimizer, *args, jit_compile=jit_compile, **kwargs)
+
+    def compile_from_config(self, config: dict[str, Any]) -> None:
+        """Keras would not restore the optimizer of a model that overrides `compile`."""
+        self.compile(**keras.saving.deserialize_keras_object(config))
+        self.optimizer.build(self.trainable_variables)
+
+    def get_config(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+
+def built(layer: keras.Layer, *input_shape: int | None) -> keras.Layer:
+    """The layer with its weights made, for a model that uses them without calling it."""
+    layer.build((None, *input_shape))
+    return layer
+
+
+def penalised(penalty: float) -> dict[str, Any]:
+    """A layer's arguments that add `penalty * sum(w**2) / 2` to the loss, for its biases too."""
+    return {name: keras.regularizers.L2(penalty / 2) for name in ("kernel_regularizer", "bias_regularizer")}
+
+
+def affine(x: tf.Tensor, kernel: Any, bias: Any) -> tf.Tensor:
+    """`x @ kernel + bias`, in the precision of `x`."""
+    return x @ tf.cast(kernel, x.dtype) + tf.cast(bias, x.dtype)

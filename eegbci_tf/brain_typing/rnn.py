@@ -1,0 +1,78 @@
+"""The RNN of section III-B1."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from eegbci_tf.brain_typing.network import FeatureNetwork, affine, built, penalised
+from eegbci_tf.decoding.random import seeds_from
+
+
+@keras.saving.register_keras_serializable("eegbci_tf")
+class PointRNN(FeatureNetwork):
+    """Three linear layers, two LSTMs and a softmax: `(batch, channels)` to `(batch, classes)`.
+
+    The weights are those of stock `Dense` and `LSTM` layers, and so is the function. But each LSTM sees a
+    sequence of one step from a zero state, so its recurrent weights and forget gate have no effect, and
+    the linear layers and the first LSTM's kernel multiply into one matrix.
+
+    Args:
+        units: The width of each of the five hidden layers.
+        penalty: Table VI's λ: the loss gains `penalty * sum(w**2) / 2`.
+        seed: Sets the initial weights. `None` follows Keras's global seed.
+    """
+
+    def __init__(
+        self,
+        n_channels: int,
+        n_classes: int,
+        units: int = 64,
+        penalty: float = 0.0004,
+        seed: int | None = None,
+        name: str = "rnn",
+    ) -> None:
+        super().__init__(name=name)
+        self.n_channels, self.n_classes, self.units = n_channels, n_classes, units
+        self.penalty, self.seed = penalty, seed
+        seeds = seeds_from(seed)
+
+        def settings(layer_name: str) -> dict[str, Any]:
+            initializer = keras.initializers.GlorotUniform(next(seeds))
+            return {"name": layer_name, "kernel_initializer": initializer, **penalised(penalty)}
+
+        self.linear_layers = [
+            built(keras.layers.Dense(units, **settings(f"linear_{number}")), width)
+            for number, width in enumerate((n_channels, units, units), start=1)
+        ]
+        # The penalty is all that the recurrent weights feel, so they would end at zero.
+        recurrent = {"recurrent_initializer": "zeros", "recurrent_regularizer": keras.regularizers.L2(penalty / 2)}
+        self.cells = [
+            built(keras.layers.LSTMCell(units, **recurrent, **settings(f"lstm_{number}")), units) for number in (1, 2)
+        ]
+        self.classifier = built(keras.layers.Dense(n_classes, "softmax", **settings("classifier")), units)
+        self.built = True
+
+    def features(self, x: tf.Tensor) -> tf.Tensor:
+        """The temporal feature X_t, `(batch, units)`."""
+        kernel, bias = _live_gates(self.cells[0], x.dtype)
+        for layer in reversed(self.linear_layers):
+            bias = affine(tf.cast(layer.bias, x.dtype)[None], kernel, bias)
+            kernel = tf.cast(layer.kernel, x.dtype) @ kernel
+        hidden = _first_output(affine(x, kernel, bias))
+        return _first_output(affine(hidden, *_live_gates(self.cells[1], x.dtype)))
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        return self.classifier(self.features(x))
+
+
+def _live_gates(cell: keras.layers.LSTMCell, dtype: tf.DType) -> list[tf.Tensor]:
+    """The kernel and bias without the forget gate, which is the second of Keras's four."""
+    weights = [tf.cast(weight, dtype) for weight in (cell.kernel, cell.bias)]
+    return [tf.concat([weight[..., : cell.units], weight[..., 2 * cell.units :]], axis=-1) for weight in weights]
+
+
+def _first_output(gates: tf.Tensor) -> tf.Tensor:
+    """An LSTM's output after one step, `(batch, units)`, from `(batch, 3 * units)`."""
+    input_gate, modulation, output_gate = tf.split(gates, 3, axis=-1)
+    return tf.sigmoid(output_gate) * tf.tanh(tf.sigmoid(input_gate) * tf.tanh(modulation))

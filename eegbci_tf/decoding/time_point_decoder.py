@@ -1,0 +1,145 @@
+"""The base of the recipes that classify single time points, and let a trial's points vote."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eegbci_tf.decoding import networks
+from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.errors import DataError, listed, require_integer, warn
+
+_POINTS_AT_ONCE = 1024
+
+
+class TimePointDecoder(Decoder):
+    """A decoder whose sample is one time point, unfiltered, with each channel z-scored as in training.
+
+    It takes trials of any length. A trial's class is the mode of its time points' classes, and its
+    probabilities are their shares of the vote.
+
+    `fit` takes `time_points`, a `(trials, times)` mask of the only points to learn from.
+
+    Args:
+        max_points: From more training points than this, that many are drawn at random.
+
+    Attributes:
+        mean_, gains_: `(channels,)`. The gain of a flat channel is 0.
+    """
+
+    uses_tensorflow = True
+    takes_any_length = True
+
+    max_points: int
+
+    @abstractmethod
+    def _fit_points(self, points: np.ndarray, targets: np.ndarray, **options: Any) -> None:
+        """Learn from z-scored float32 `(points, channels)`, and their indices into `classes_`."""
+
+    @abstractmethod
+    def _point_graph(self, points: Any) -> Any:
+        """TensorFlow operations from z-scored `(points, channels)` to `(points, classes)`, both float64."""
+
+    def check_params(self) -> None:
+        super().check_params()
+        require_integer("max_points", self.max_points, 100)
+
+    def predict_time_point_proba(self, X: Any) -> np.ndarray:
+        """`(trials, times, classes)`, each time point's own probabilities."""
+        return networks.in_batches(self._traced, self._conform(X).X)
+
+    def predict_time_points(self, X: Any) -> np.ndarray:
+        """`(trials, times)`, the likeliest label of each time point."""
+        likeliest = self.predict_time_point_proba(X).argmax(axis=-1)
+        return self.classes_[likeliest]
+
+    def _fit(self, X: np.ndarray, targets: np.ndarray, time_points: Any = None, **options: Any) -> None:
+        points, targets = self._draw_points(X, targets, time_points)
+        if missing := self.classes_[np.setdiff1d(np.arange(len(self.classes_)), targets)].tolist():
+            raise DataError(f"No training time point has the class {listed(missing)}. Leave its trials out.")
+        flat = (np.ptp(points, axis=0) == 0) | np.isin(np.arange(X.shape[1]), self.input_.flat)
+        self.mean_ = points.mean(axis=0, dtype=np.float64)
+        self.gains_ = 1 / np.where(flat, np.inf, points.std(axis=0, dtype=np.float64))
+        self._fit_points(self._z_scores(points), targets, **options)
+        # In place of the one that an earlier fit traced.
+        self._traced = _Traced(self)
+
+    def _draw_points(self, X: np.ndarray, targets: np.ndarray, mask: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """`(points, channels)` in volts, and each one's target."""
+        shape = (len(X), X.shape[2])
+        mask = np.ones(shape, bool) if mask is None else np.asarray(mask)
+        if mask.shape != shape or mask.dtype != bool:
+            raise DataError(f"time_points must be a Boolean mask of the shape (trials, times), {shape}.")
+        chosen = np.flatnonzero(mask)
+        if len(chosen) > self.max_points:
+            warn(f"Using {self.max_points:,} of {len(chosen):,} time points, drawn at random. max_points sets that.")
+            chosen = np.sort(np.random.default_rng(self.seed).choice(chosen, self.max_points, replace=False))
+        rows, times = np.divmod(chosen, shape[1])
+        per_trial = np.split(times, np.searchsorted(rows, np.arange(1, len(X))))
+        points = np.concatenate([trial[:, columns].T for trial, columns in zip(X, per_trial, strict=True)])
+        return points, targets[rows].astype(np.int32)
+
+    def _z_scores(self, points: np.ndarray) -> np.ndarray:
+        return ((points - self.mean_) * self.gains_).astype(np.float32)
+
+    def _time_point_graph(self, eeg: Any) -> Any:
+        """`(trials, channels, times)` to `(trials, times, classes)`, in bounded memory."""
+        import tensorflow as tf
+
+        points = tf.reshape(tf.transpose(eeg, (0, 2, 1)), (-1, len(self.mean_)))
+        n_parts = tf.maximum(1, -(-tf.shape(points)[0] // _POINTS_AT_ONCE))
+
+        def classify(index: Any, parts: Any) -> tuple[Any, Any]:
+            # In float32, the batch's size would move a feature across a tree's threshold now and then.
+            part = tf.cast(points[index * _POINTS_AT_ONCE : (index + 1) * _POINTS_AT_ONCE], tf.float64)
+            return index + 1, parts.write(index, self._point_graph((part - self.mean_) * self.gains_))
+
+        n_classes = len(self.classes_)
+        empty = tf.TensorArray(tf.float64, n_parts, infer_shape=False, element_shape=(None, n_classes))
+        _, parts = tf.while_loop(lambda index, _: index < n_parts, classify, (0, empty), parallel_iterations=2)
+        return tf.reshape(parts.concat(), (tf.shape(eeg)[0], tf.shape(eeg)[2], n_classes))
+
+    def _graph(self, eeg: Any) -> Any:
+        return _vote_shares(self._time_point_graph(eeg))
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        return networks.in_batches(lambda part: _vote_shares(self._traced(part)), X)
+
+    def _get_arrays(self) -> dict[str, np.ndarray]:
+        return {"mean": self.mean_, "gains": self.gains_}
+
+    def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
+        self.mean_, self.gains_ = (
+            arrays[name].astype(np.float64).reshape(self.input_.n_channels) for name in ("mean", "gains")
+        )
+        self._traced = _Traced(self)
+
+
+class _Traced:
+    """A decoder's `_time_point_graph`, traced on first use, and again after pickling."""
+
+    def __init__(self, decoder: TimePointDecoder) -> None:
+        self._decoder = decoder
+
+    @functools.cached_property
+    def _function(self) -> Callable[[Any], Any]:
+        import tensorflow as tf
+
+        signature = [tf.TensorSpec((None, self._decoder.input_.n_channels, None), tf.float32)]
+        return tf.function(self._decoder._time_point_graph, input_signature=signature, autograph=False)
+
+    def __call__(self, X: np.ndarray) -> Any:
+        return self._function(X)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_decoder": self._decoder}
+
+
+def _vote_shares(probabilities: Any) -> Any:
+    """`(trials, times, classes)` to `(trials, classes)`."""
+    import tensorflow as tf
+
+    votes = tf.one_hot(tf.argmax(probabilities, axis=-1), probabilities.shape[-1], dtype=tf.float64)
+    return tf.reduce_mean(votes, axis=1)
