@@ -1,5 +1,6 @@
-"""Writing files so that a failure or Ctrl-C leaves what was there before."""
+"""Checks around reading a file, and writing so that a failure or Ctrl-C leaves what was there before."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -33,6 +34,22 @@ def require_readable(path: PathLike) -> Path:
     if path.is_file() and path.stat().st_size == 0:
         raise FileError(f"The file {path} is empty.")
     return path
+
+
+@contextmanager
+def reading(path: PathLike, kind: str = "what its name says") -> Iterator[None]:
+    """Turn a library's failure to read `path` into a `FileError`. Damage makes them raise nearly anything."""
+    try:
+        yield
+    except EegbciError:
+        raise
+    except MemoryError as error:
+        raise FileError(f"Cannot read {path}: it is damaged, or too large for this machine's memory.") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise FileError(f"Cannot read {path}: {detail}") from error
+        raise FileError(f"Cannot read {path}: it is cut off, damaged or not {kind} ({detail}).") from error
 
 
 def require_writable(path: PathLike, *, directory: bool = False) -> Path:

@@ -35,3 +35,8 @@ def require_within(name: Limit, value: int, what: str) -> None:
             f"{what} is {value:,}{unit}, over the limit of {limit(name):,}. "
             f"If that is right, raise it with the environment variable EEGBCI_MAX_{name}."
         )
+
+
+def require_unpacked(size: int, path: os.PathLike[str]) -> None:
+    """Raise a `FileError` if a file's content would take more than the limit in memory."""
+    require_within("UNPACKED_BYTES", size, f"The unpacked size of {os.fspath(path)}")

@@ -11,7 +11,7 @@ from eegbci_tf.data import quality
 from eegbci_tf.data.channels import channel_key, match_channels
 from eegbci_tf.data.events import Events, MeaningCheck, describe_events, labels_for, parse_events
 from eegbci_tf.data.mne_objects import MARKED_BAD
-from eegbci_tf.data.recording import Recording
+from eegbci_tf.data.recording import ORIGINS, Recording
 from eegbci_tf.data.trials import UNLABELLED, Trials, Window
 from eegbci_tf.errors import DataError, SettingError, listed, require_interval, require_positive, warn
 
@@ -114,16 +114,15 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
             "Choose the events with --events, or shorten --window."
         )
 
-    rows = _choose_rows(recording, channels)
+    rows, kept_events = _choose_rows(recording, channels), recording.with_events(chosen)
     return Trials(
         np.stack([recording.signal[rows, first : first + n_times] for first in firsts]),
         y,
         sfreq,
         [recording.channels[row] for row in rows],
-        subject=recording.subject,
-        session=recording.session,
-        run=recording.run,
+        **{kind: kept_events.origin(kind).tolist() for kind in ORIGINS},
         onset=onsets,
+        rejected=np.isin(kept_events.cues, recording.rejected_cues),
         window=(start, stop),
         simulated=recording.simulated,
         task=recording.task,

@@ -16,7 +16,8 @@ _CUT_OFF = re.compile(r"Invalid tag with only|tag directory missing|does not mat
 _MARKERS_PAST_END = re.compile(r"Omitted \d+ annotation")
 # Of no consequence here: file naming, metadata that is not used, and a last event that overhangs.
 _HARMLESS = re.compile(
-    r"naming conventions|Limited \d+ annotation|(high|low)pass|measurement date|head radius|coordinate|montage",
+    r"naming conventions|Limited \d+ annotation|(high|low)pass|measurement date|head radius|coordinate|montage"
+    r"|duplicates for: \{'EEG'\}",
     re.IGNORECASE,
 )
 

@@ -6,13 +6,12 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-import mne
 import numpy as np
 
-from eegbci_tf.data.downloads import data_directory, fetch
+from eegbci_tf.data.downloads import PublishedFile, data_directory, fetch_all, mne_folders
 from eegbci_tf.data.mne_files import read_file
 from eegbci_tf.data.recording import Recording
-from eegbci_tf.errors import SettingError, listed, require_integer, unknown_name
+from eegbci_tf.errors import SettingError, listed, require_integer, unknown_name, warn
 from eegbci_tf.files import PathLike
 
 BASE_URL = "https://physionet.org/files/eegmmidb/1.0.0/"
@@ -53,22 +52,31 @@ def read_physionet(
     data_dir: PathLike | None = None,
 ) -> Iterator[Recording]:
     """The runs of a task, downloaded if need be. By default subject 1, imagining the left or right fist."""
-    subjects = subjects or [1]
+    for path in locate(subjects or [1], runs, task, data_dir):
+        recording = read_file(path)
+        identify(recording)
+        assign_task(recording, task or _default_task(runs))
+        yield recording
+
+
+def locate(
+    subjects: Sequence[int], runs: Sequence[int] | None, task: str | None, data_dir: PathLike | None
+) -> list[Path]:
+    """The file of each subject's runs, downloaded if need be."""
     for subject in subjects:
         require_integer("A PhysioNet subject", subject, 1, N_SUBJECTS)
     for run in runs or ():
         require_integer("A PhysioNet run", run, 1, max(RUN_CLASSES))
-    task = task or _smallest_task_with(runs or TASK_RUNS["left-right"])
+    task = task or _default_task(runs)
     if task is not None:
         _require_in_task(runs or (), task)
         runs = runs or TASK_RUNS[task]
-    # All files first, so that a missing one is reported before any work is done.
-    paths = [_locate(subject, run, data_dir) for subject in subjects for run in runs or ()]
-    for path in paths:
-        recording = read_file(path)
-        identify(recording)
-        assign_task(recording, task)
-        yield recording
+    published = [_published_file(subject, run, data_dir) for subject in subjects for run in runs or ()]
+    stand_ins = [file for file in published if _is_stand_in(file.path)]
+    fetched = iter(fetch_all([file for file in published if file not in stand_ins]))
+    for file in stand_ins:
+        warn(f"{file.path} is not the published file: its checksum differs. It is used as it is.")
+    return [file.path if file in stand_ins else next(fetched) for file in published]
 
 
 def identify(recording: Recording) -> None:
@@ -96,8 +104,9 @@ def _classes(runs: Sequence[int]) -> set[str]:
     return {label for run in runs for label in RUN_CLASSES[run].values()}
 
 
-def _smallest_task_with(runs: Sequence[int]) -> str | None:
-    tasks = [task for task, task_runs in TASK_RUNS.items() if set(runs) <= set(task_runs)]
+def _default_task(runs: Sequence[int] | None) -> str | None:
+    """The smallest that has these runs."""
+    tasks = [task for task, task_runs in TASK_RUNS.items() if set(runs or TASK_RUNS["left-right"]) <= set(task_runs)]
     return min(tasks, key=lambda task: len(TASK_RUNS[task]), default=None)
 
 
@@ -119,10 +128,19 @@ def _checksums() -> dict[str, str]:
     return dict(line.split() for line in lines if line)
 
 
-def _locate(subject: int, run: int, data_dir: PathLike | None) -> Path:
+def _published_file(subject: int, run: int, data_dir: PathLike | None) -> PublishedFile:
     name = f"S{subject:03d}/S{subject:03d}R{run:02d}.edf"
-    mne_folders = [mne.get_config("MNE_DATASETS_EEGBCI_PATH"), mne.get_config("MNE_DATA"), "~/mne_data"]
-    mne_copies = [
-        Path(folder, "MNE-eegbci-data/files/eegmmidb/1.0.0", name).expanduser() for folder in mne_folders if folder
+    copies = [
+        folder / "MNE-eegbci-data/files/eegmmidb/1.0.0" / name for folder in mne_folders("MNE_DATASETS_EEGBCI_PATH")
     ]
-    return fetch(BASE_URL + name, data_directory(data_dir) / "eegmmidb" / name, _checksums()[name], mne_copies)
+    return PublishedFile(BASE_URL + name, data_directory(data_dir) / "eegmmidb" / name, _checksums()[name], copies)
+
+
+def _is_stand_in(path: Path) -> bool:
+    """Whether a user wrote this file: a whole EDF that does not name the data set's recorder. Others are verified."""
+    try:
+        with path.open("rb") as file:
+            header = file.read(256)
+        return b"BCI2000" not in header and len(read_file(path).channels) > 0
+    except OSError:
+        return False

@@ -32,3 +32,8 @@ def scale_warning(amplitude: float) -> str | None:
         return None
     remedy = "If it is in µV, multiply it by 1e-6." if amplitude > high else "Was it scaled by 1e-6 twice?"
     return f"The signal's typical deviation is {amplitude:.3g}, where EEG in volts has about 1e-5. {remedy}"
+
+
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """`(stretches, 2)`: the start of each unbroken stretch of True in `(samples,)`, and the sample after it."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -1,11 +1,14 @@
 """`Recording`: a continuous signal and its events, as every reader returns it."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from eegbci_tf.data.trials import Window
+
+ORIGINS = ("subject", "session", "run")
 
 
 @dataclass(eq=False)
@@ -25,6 +28,9 @@ class Recording:
         onsets: For such epochs, each cue's time in the original recording, in seconds.
         lengths: `(events,)` in samples, if each event is a stretch that is cut into consecutive trials.
         notes: How it was read, by topic, for `eegbci info`: `{"rate": "250 Hz, from the header"}`.
+        data_set: The name of the data set whose layout it has.
+        rejected_cues: The samples of those cues whose trials the data set's authors rejected.
+        origins: `(events,)` for each of `ORIGINS`, if the events are of several runs.
     """
 
     name: str
@@ -46,6 +52,9 @@ class Recording:
     task: str | None = None
     lengths: np.ndarray | None = None
     notes: dict[str, str] = field(default_factory=dict)
+    data_set: str | None = None
+    rejected_cues: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
+    origins: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def n_samples(self) -> int:
@@ -59,3 +68,18 @@ class Recording:
     def event_counts(self) -> dict[str, int]:
         """The number of events of each code, in sorted order."""
         return dict(sorted(Counter(self.codes).items()))
+
+    def origin(self, kind: str) -> Any:
+        """The subject, session or run: one value, or `(events,)` of them."""
+        return np.broadcast_to(self.origins.get(kind, getattr(self, kind)), len(self.cues) if self.origins else ())
+
+    def with_events(self, chosen: np.ndarray) -> "Recording":
+        """The recording with only these events, given as a mask or as indices."""
+        return replace(
+            self,
+            cues=self.cues[chosen],
+            codes=np.array(self.codes, dtype=object)[chosen].tolist(),
+            onsets=None if self.onsets is None else self.onsets[chosen],
+            lengths=None if self.lengths is None else self.lengths[chosen],
+            origins={kind: values[chosen] for kind, values in self.origins.items()},
+        )

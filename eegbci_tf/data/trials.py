@@ -14,7 +14,7 @@ from eegbci_tf.errors import DataError, listed, require_interval, require_positi
 
 Window = tuple[float, float]
 UNLABELLED = ""
-_PER_TRIAL = ("X", "y", "labelled", "subject", "session", "run", "onset")
+_PER_TRIAL = ("X", "y", "labelled", "subject", "session", "run", "onset", "rejected")
 
 
 @dataclass(eq=False, repr=False)
@@ -36,6 +36,7 @@ class Trials:
         simulated: Whether the simulator made any of them.
         task, events: How they were chosen from recordings, so that new ones can be cut alike.
             `events` has each label under its code, and also under its meaning if the data set is known.
+        rejected: `(trials,)`, whether the data set's authors marked each as spoilt by artefacts.
     """
 
     X: np.ndarray
@@ -51,6 +52,7 @@ class Trials:
     simulated: bool = False
     task: str | None = None
     events: dict[str, str] | None = None
+    rejected: Any = False
 
     def __post_init__(self) -> None:
         self.X = as_signal(self.X)
@@ -65,6 +67,7 @@ class Trials:
         self.y, has_label = _as_labels(self.y, self.X.shape)
         self.labelled = has_label & self._for_each_trial("labelled", self.labelled, True).astype(bool)
         self.onset = self._for_each_trial("onset", self.onset, np.nan).astype(float)
+        self.rejected = self._for_each_trial("rejected", self.rejected, False).astype(bool)
         for name in ("subject", "session", "run"):
             setattr(self, name, self._for_each_trial(name, getattr(self, name), 1))
 

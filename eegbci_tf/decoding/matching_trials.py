@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from eegbci_tf.data import physionet
+from eegbci_tf.data.bnci.layouts import BCI_IV_2A
 from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials, require_one_unit
 from eegbci_tf.data.events import Events, labels_for
 from eegbci_tf.data.fingerprints import recognised
-from eegbci_tf.data.physionet import MEANINGS
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.sources import data_set_name, parse_names, read_recordings
 from eegbci_tf.data.trials import UNLABELLED, Trials, Window
@@ -17,6 +18,7 @@ from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.errors import SettingError, warn
 
 _WINDOW_CODE = "window"
+_MEANINGS = {*physionet.MEANINGS, *BCI_IV_2A.classes}
 
 
 def load_for(
@@ -49,9 +51,11 @@ def load_for(
         if recording.classes == {_WINDOW_CODE: UNLABELLED} or chosen_by_user:
             return labels_for(recording, None)
         # Where a data set says what its codes mean, that counts, since T1 is not "left" in every run.
-        if recording.meanings and MEANINGS & remembered.keys():
-            return labels_for(recording, {key: label for key, label in remembered.items() if key in MEANINGS})
-        return labels_for(recording, remembered) or labels_for(recording, classes)
+        if recording.meanings and _MEANINGS & remembered.keys():
+            known = labels_for(recording, {key: label for key, label in remembered.items() if key in _MEANINGS})
+        else:
+            known = labels_for(recording, remembered) or labels_for(recording, classes)
+        return known | {code: label for code, label in labels_for(recording, None).items() if label == UNLABELLED}
 
     def recordings() -> Iterator[Recording]:
         for recording in read_recordings(source, sfreq=sfreq, **selection):

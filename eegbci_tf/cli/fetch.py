@@ -1,0 +1,34 @@
+"""`eegbci fetch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegbci_tf.cli import options, output
+
+
+def fetch(
+    dataset: Annotated[str, typer.Argument(metavar="DATASET", help="physionet, bci-iv-2a or bnci-2014-002.")],
+    subjects: Annotated[str | None, typer.Option(metavar="LIST", help="Such as 1-12,15. Default: all.")] = None,
+    sessions: Annotated[str | None, typer.Option(metavar="LIST", help="T or E. Default: both.")] = None,
+    runs: Annotated[str | None, typer.Option(metavar="LIST", help="Such as 4,8. Default: the task's.")] = None,
+    task: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For physionet, which runs. Default: left-right.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where data sets are kept. Default: EEGBCI_DATA.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Download a data set ahead of time, and check the files that are there."""
+    from eegbci_tf.data.sources import fetch_data_set
+
+    paths = fetch_data_set(dataset, subjects=subjects, sessions=sessions, runs=runs, task=task, data_dir=data_dir)
+    size = sum(path.stat().st_size for path in paths)
+    if as_json:
+        output.say_json({"dataset": dataset, "files": [str(path) for path in paths], "bytes": size})
+    else:
+        output.say(f"{dataset}: {len(paths)} {'file' if len(paths) == 1 else 'files'} ({size / 1e6:,.1f} MB) ready in:")
+        folders = list(dict.fromkeys(path.parent.parent if dataset == "physionet" else path.parent for path in paths))
+        output.say("\n".join(f"  {folder}" for folder in folders))

@@ -1,0 +1,1 @@
+"""The two Graz data sets: BCI Competition IV 2a (BNCI 001-2014), and BNCI 002-2014."""

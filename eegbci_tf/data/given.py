@@ -1,0 +1,84 @@
+"""Recordings from the files and objects that a user gives, each with its subject, session and run."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from eegbci_tf.data import physionet
+from eegbci_tf.data.bnci import gdf
+from eegbci_tf.data.bnci.layouts import LAYOUTS
+from eegbci_tf.data.mne_objects import from_epochs, from_raw
+from eegbci_tf.data.read_options import ReadOptions
+from eegbci_tf.data.readers import read_path
+from eegbci_tf.data.recording import Recording
+from eegbci_tf.errors import DataError
+
+
+def read_given(items: Sequence[Any], task: str | None, options: ReadOptions) -> Iterator[Recording]:
+    """Each recording is a run. It is subject 1's unless its name or content says otherwise."""
+    items, label_files = _without_label_files(items)
+    taken: dict[tuple[Any, Any, int], tuple[str, list[str]]] = {}
+    for recording in (recording for item in items for recording in _read_item(item, options, label_files)):
+        physionet.identify(recording)
+        if recording.data_set in LAYOUTS:
+            LAYOUTS[recording.data_set].assign_task(recording, task)
+        elif task is not None:
+            physionet.assign_task(recording, task)
+        _identify_bids(recording)
+        recording.subject = 1 if recording.subject is None else recording.subject
+        run = 1 if recording.run is None else recording.run
+        while other := taken.get((recording.subject, recording.session, run)):
+            _refuse_other_format(recording, *other)
+            run += 1
+        recording.run = run
+        taken[recording.subject, recording.session, run] = recording.name, _class_order(recording)
+        yield recording
+
+
+def _without_label_files(items: Sequence[Any]) -> tuple[list[Any], list[Path]]:
+    """The competition's label files go with its GDF files, and are no recordings themselves."""
+    paths = {item: Path(item).expanduser() for item in items if isinstance(item, str | os.PathLike)}
+    if not any(path.suffix.lower() == ".gdf" for path in paths.values()):
+        return list(items), []
+    labels = {item: path for item, path in paths.items() if gdf.is_label_file(path)}
+    return [item for item in items if not (isinstance(item, str | os.PathLike) and item in labels)], [*labels.values()]
+
+
+def _read_item(item: Any, options: ReadOptions, label_files: Sequence[Path]) -> Iterable[Recording]:
+    if isinstance(item, mne.BaseEpochs):
+        return [from_epochs(item)]
+    if isinstance(item, mne.io.BaseRaw):
+        # The file's name may tell the subject and the run.
+        files = [Path(name).name for name in item.filenames if name]
+        return [from_raw(item, files[0]) if len(files) == 1 else from_raw(item)]
+    if not isinstance(item, str | os.PathLike):
+        raise DataError(
+            f"Cannot load a {type(item).__name__}. Give a data set's name, paths or MNE objects; "
+            "for an array use Trials(X, y, sfreq)."
+        )
+    return read_path(item, options, label_files)
+
+
+def _class_order(recording: Recording) -> list[str]:
+    return [recording.meanings[code] for code in recording.codes if code in recording.meanings]
+
+
+def _refuse_other_format(recording: Recording, other_name: str, other_order: list[str]) -> None:
+    """A .mat file and its GDF twin differ by rounding, so their signals do not show that they are one."""
+    if recording.data_set in LAYOUTS and recording.name != other_name and _class_order(recording) == other_order != []:
+        raise DataError(
+            f"{other_name} and {recording.name} are the same run of {recording.data_set}. "
+            "Give each recording once, or a decoder could be tested on what it was trained on."
+        )
+
+
+def _identify_bids(recording: Recording) -> None:
+    """Take the subject, session and run from a name such as `sub-03_ses-b_run-2_eeg.edf`."""
+    for entity, attribute in (("sub", "subject"), ("ses", "session"), ("run", "run")):
+        match = re.search(rf"(?:^|_){entity}-([A-Za-z0-9]+)", recording.name)
+        if match and (match[1].isdecimal() or entity != "run"):
+            setattr(recording, attribute, int(match[1]) if match[1].isdecimal() else match[1])
