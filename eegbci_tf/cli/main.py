@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from eegbci_tf.cli import demo, evaluate, export, fetch, info, output, predict, train
+from eegbci_tf.cli import cache, demo, evaluate, export, fetch, info, output, predict, train
 from eegbci_tf.errors import EegbciError
 from eegbci_tf.version import __version__
 
@@ -22,7 +22,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo.demo, info.info, fetch.fetch, train.train, predict.predict, evaluate.evaluate, export.export):
+for _command in (
+    demo.demo,
+    info.info,
+    fetch.fetch,
+    train.train,
+    predict.predict,
+    evaluate.evaluate,
+    export.export,
+    cache.cache,
+):
     app.command()(_command)
 
 

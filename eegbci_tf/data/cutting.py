@@ -29,11 +29,13 @@ def cut_trials(
     channels: Sequence[str] | None = None,
     sfreq: float | None = None,
     choose_labels: Callable[[Recording], dict[str, str]] | None = None,
+    keep: Callable[[Trials], Trials] = lambda part: part,
 ) -> Trials:
     """One `Trials` from all the recordings. `eegbci_tf.load` describes the options.
 
     Args:
         choose_labels: Gives `{code: label}` for each recording, in place of `events`.
+        keep: Is given each recording's trials as they are cut, and may move them to disk.
     """
     if window is not None:
         window = require_interval("window", window, "0.5,4")
@@ -60,7 +62,7 @@ def cut_trials(
         check_meanings(recording, labels)
         found.update(recording.codes)
         unmatched -= {*recording.codes, *map(recording.meanings.get, recording.codes)}
-        parts[name] = _cut(recording, labels, window, channels)
+        parts[name] = keep(_cut(recording, labels, window, channels))
     if unmatched:
         counts = [f"{code} ({count})" for code, count in sorted(found.items())]
         raise DataError(f"No events match {listed(sorted(unmatched))}. Events found: {listed(counts, 30)}.")

@@ -11,9 +11,12 @@ import mne
 from eegbci_tf.data import physionet, simulator
 from eegbci_tf.data.bnci import data_sets as bnci
 from eegbci_tf.data.bnci.layouts import LAYOUTS
+from eegbci_tf.data.cache import cached_trials
+from eegbci_tf.data.companions import companions
 from eegbci_tf.data.cutting import cut_trials
 from eegbci_tf.data.events import Events
 from eegbci_tf.data.given import read_given
+from eegbci_tf.data.identity import SourceIdentity
 from eegbci_tf.data.read_options import ReadOptions
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.selection import Numbers, Sessions, parse_names, parse_numbers, parse_sessions, select
@@ -38,6 +41,8 @@ def load(
     data_dir: PathLike | None = None,
     difficulty: float | None = None,
     seed: int = 0,
+    cache: bool | None = None,
+    cache_dir: PathLike | None = None,
     **reading: Any,
 ) -> Trials:
     """Read recordings and cut them into unfiltered trials.
@@ -54,21 +59,47 @@ def load(
         sfreq: The rate to resample to. By default the commonest among the recordings.
         data_dir: Where data sets are kept. By default `EEGBCI_DATA`, or the user's cache folder.
         difficulty, seed: For the simulator; see `simulate`.
+        cache: Whether to keep the trials on disk, for this and later calls. By default, if they are over 128 MB.
+        cache_dir: Where. By default `EEGBCI_CACHE`, or the user's cache folder.
         reading: What a file does not say itself, such as its `rate`; see `ReadOptions`.
     """
-    recordings = read_recordings(
-        source,
-        subjects=subjects,
-        sessions=sessions,
-        runs=runs,
-        task=task,
-        data_dir=data_dir,
-        difficulty=difficulty,
-        seed=seed,
-        sfreq=sfreq,
+    items = _as_items(source)
+    # Every option goes through one of these two, and so into the cache's key.
+    selection: dict[str, Any] = {
+        **_parse_selection(subjects, sessions, runs),
+        "task": task,
+        "data_dir": data_dir,
+        "difficulty": difficulty,
+        "seed": seed,
+        "sfreq": sfreq,
         **reading,
-    )
-    return cut_trials(recordings, window=window, events=events, channels=parse_names(channels), sfreq=sfreq)
+    }
+    cutting: dict[str, Any] = {"window": window, "events": events, "channels": parse_names(channels), "sfreq": sfreq}
+    recordings, identity = read_recordings(items, **selection), source_identity(items, **selection | cutting)
+    return cached_trials(lambda keep: cut_trials(recordings, keep=keep, **cutting), identity, cache, cache_dir)
+
+
+def source_identity(source: Any, **options: Any) -> SourceIdentity | None:
+    """The content `key` and file `checksums` of `load(source, **options)`; `None` for MNE objects."""
+    items = _as_items(source)
+    options = {"seed": 0} | options | _parse_selection(*map(options.get, ("subjects", "sessions", "runs")))
+    options["channels"] = parse_names(options.get("channels"))
+    return SourceIdentity.of(items, source_files(items, **options), options)
+
+
+def source_files(source: Any, **options: Any) -> list[Path]:
+    """Every file whose content decides what `load(source, **options)` gives."""
+    items = _as_items(source)
+    name = data_set_name(items)
+    if name == "simulated":
+        return []
+    if name is not None:
+        chosen = {key: options.get(key) for key in ("sessions", "runs", "task", "data_dir")}
+        paths = fetch_data_set(name, subjects=options.get("subjects") or 1, **chosen)
+        return [file for path in paths for file in (path, *(companions(path) if path.suffix == ".gdf" else ()))]
+    given = [*items, *(value for key, value in options.items() if key.endswith("_file"))]
+    paths = [Path(os.path.expanduser(item)) for item in given if isinstance(item, str | os.PathLike)]  # noqa: PTH111
+    return [file for path in paths for file in (path, *companions(path))]
 
 
 def read_recordings(
@@ -84,7 +115,11 @@ def read_recordings(
     **reading: Any,
 ) -> Iterator[Recording]:
     """The continuous recordings of a source, one at a time. `load` describes the arguments."""
-    subjects, sessions, runs = _parse_selection(subjects, sessions, runs)
+    subjects, sessions, runs = (
+        parse_numbers("subjects", subjects),
+        parse_sessions(sessions),
+        parse_numbers("runs", runs),
+    )
     items, options = _as_items(source), ReadOptions(**reading)
     name = data_set_name(items)
     if difficulty is not None and name != "simulated":
@@ -112,7 +147,11 @@ def fetch_data_set(
     data_dir: PathLike | None = None,
 ) -> list[Path]:
     """The files that `load` would read, downloaded if need be; but by default those of all subjects."""
-    subjects, sessions, runs = _parse_selection(subjects, sessions, runs)
+    subjects, sessions, runs = (
+        parse_numbers("subjects", subjects),
+        parse_sessions(sessions),
+        parse_numbers("runs", runs),
+    )
     if name == "simulated":
         raise SettingError("The data set simulated is computed, so there is nothing to download.")
     if name == "physionet":
@@ -133,10 +172,12 @@ def data_set_name(source: Any) -> str | None:
     return names[0] if names else None
 
 
-def _parse_selection(
-    subjects: Numbers | None, sessions: Sessions | None, runs: Numbers | None
-) -> tuple[list[int] | None, list[str] | None, list[int] | None]:
-    return parse_numbers("subjects", subjects), parse_sessions(sessions), parse_numbers("runs", runs)
+def _parse_selection(subjects: Numbers | None, sessions: Sessions | None, runs: Numbers | None) -> dict[str, Any]:
+    return {
+        "subjects": parse_numbers("subjects", subjects),
+        "sessions": parse_sessions(sessions),
+        "runs": parse_numbers("runs", runs),
+    }
 
 
 def _as_items(source: Any) -> list[Any]:

@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from eegbci_tf.data import lazy
 from eegbci_tf.data.channels import match_channels, require_distinct
 from eegbci_tf.data.fingerprints import fingerprints
 from eegbci_tf.data.resampling import resample
@@ -14,7 +17,7 @@ from eegbci_tf.errors import DataError, listed, require_interval, require_positi
 
 Window = tuple[float, float]
 UNLABELLED = ""
-_PER_TRIAL = ("X", "y", "labelled", "subject", "session", "run", "onset", "rejected")
+_PER_TRIAL = ("y", "labelled", "subject", "session", "run", "onset", "rejected")
 
 
 @dataclass(eq=False, repr=False)
@@ -25,7 +28,7 @@ class Trials:
     may be given as one value for all trials.
 
     Attributes:
-        X: `(trials, channels, times)`, float32, in volts.
+        X: `(trials, channels, times)`, float32, in volts. A `LazyArray` if they are kept on disk.
         y: `(trials,)` labels. `""` or `None` marks an unlabelled trial; `y=None` marks them all.
         sfreq: Samples a second.
         channels: Their names, or `None` if they have none.
@@ -87,7 +90,8 @@ class Trials:
                 raise DataError("An index selects whole trials. For channels or times use pick() or crop().")
             index = index[0]
         rows = np.atleast_1d(np.arange(len(self))[index])
-        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_TRIAL})
+        fields = {name: getattr(self, name)[rows] for name in _PER_TRIAL}
+        return replace(self, X=lazy.selected(self.X, rows), **fields)
 
     def __repr__(self) -> str:
         counts = [f"{label} {count}" for label, count in self.class_counts().items()]
@@ -109,7 +113,7 @@ class Trials:
 
     def fingerprints(self) -> np.ndarray:
         """`(trials, bytes)`, by which `fingerprints.recognised` finds copies of a trial."""
-        return fingerprints(self.X, self.sfreq)
+        return lazy.in_parts(partial(fingerprints, sfreq=self.sfreq), self.X)
 
     def pick(self, channels: Sequence[str]) -> "Trials":
         """These channels, in this order. Case and padding of the names do not matter."""
@@ -118,7 +122,8 @@ class Trials:
         rows = match_channels(channels, self.channels)
         if rows == list(range(self.shape[1])):
             return self
-        return replace(self, X=self.X[:, rows], channels=[self.channels[row] for row in rows])
+        X = lazy.mapped(itemgetter(np.s_[:, rows]), self.X)
+        return replace(self, X=X, channels=[self.channels[row] for row in rows])
 
     def crop(self, window: Window) -> "Trials":
         """The part of each trial within `window`, in seconds after the cue."""
@@ -128,14 +133,15 @@ class Trials:
         last = first + round((stop - start) * self.sfreq)
         if first < 0 or last > self.shape[2]:
             raise DataError(f"The window {start:g} to {stop:g} s is outside the trials' {held[0]:g} to {held[1]:g} s.")
-        return replace(self, X=self.X[..., first:last], window=(start, stop))
+        return replace(self, X=lazy.mapped(itemgetter(np.s_[..., first:last]), self.X), window=(start, stop))
 
     def resample(self, sfreq: float, n_times: int | None = None) -> "Trials":
         """The same trials at another rate; `n_times` long, if rounding should not decide."""
         require_positive("sfreq", sfreq)
         if sfreq == self.sfreq and n_times in (None, self.shape[2]):
             return self
-        return replace(self, X=resample(self.X, self.sfreq, sfreq, n_times), sfreq=sfreq)
+        X = lazy.mapped(partial(resample, sfreq=self.sfreq, new_sfreq=sfreq, n_times=n_times), self.X)
+        return replace(self, X=X, sfreq=sfreq)
 
     @staticmethod
     def concatenate(parts: Sequence["Trials"]) -> "Trials":
@@ -154,6 +160,7 @@ class Trials:
         fields: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_TRIAL if name != "y"
         }
+        fields["X"] = lazy.joined([part.X for part in parts])
         # As a list, so that unlabelled parts do not turn integer labels into text.
         fields["y"] = [label for part in parts for label in np.where(part.labelled, part.y.astype(object), None)]
         for name in ("task", "events"):
@@ -163,12 +170,12 @@ class Trials:
 
 
 def as_signal(X: Any) -> np.ndarray:
-    """`X` as a float32 array `(trials, channels, times)`, or a `DataError`."""
+    """`X` as a float32 array `(trials, channels, times)`, or a `DataError`. A lazy one stays lazy."""
     try:
-        X = np.asarray(X)
+        X = X if isinstance(X, lazy.LazyArray) else np.asarray(X)
         if X.dtype.kind == "c":
             raise TypeError("it is complex")
-        X = X.astype(np.float32, copy=False)
+        X = X if X.dtype == np.float32 else X.astype(np.float32)
     except (TypeError, ValueError) as error:
         raise DataError(f"X must be real numbers, in trials of equal shape: {error}.") from error
     if X.ndim != 3:

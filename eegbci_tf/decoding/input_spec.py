@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegbci_tf.data import quality
+from eegbci_tf.data import lazy, quality
 from eegbci_tf.data.sources import load
 from eegbci_tf.data.trials import Trials, Window, as_signal, require_channel_count
 from eegbci_tf.errors import DataError, SettingError, listed, warn
@@ -101,7 +101,7 @@ class InputSpec:
         origins = np.stack([trials.subject.astype(str), trials.session.astype(str), trials.run.astype(str)])
         _, recording = np.unique(origins, axis=1, return_inverse=True)
         for index in range(recording.max() + 1):
-            part = spread if recording.max() == 0 else quality.channel_spread(trials.X[recording == index])
+            part = spread if recording.max() == 0 else quality.channel_spread(trials[recording == index].X)
             ratio = quality.typical_amplitude(part) / self.amplitude
             if ratio == 0 or 1 / quality.SUSPECT_RATIO < ratio < quality.SUSPECT_RATIO:
                 continue
@@ -141,7 +141,7 @@ def as_trials(X: Any, y: Any, sfreq: float | None, channels: list[str] | None) -
 
 def require_finite(trials: Trials) -> None:
     """Raise a `DataError` that says where the first NaN or infinity is."""
-    faulty = ~np.isfinite(trials.X).all(axis=2)
+    faulty = lazy.in_parts(lambda X: ~np.isfinite(X).all(axis=2), trials.X)
     if faulty.any():
         trial, row = np.argwhere(faulty)[0]
         cue = "" if np.isnan(trials.onset[trial]) else f" (run {trials.run[trial]}, cue at {trials.onset[trial]:g} s)"

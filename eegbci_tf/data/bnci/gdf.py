@@ -43,6 +43,11 @@ def is_label_file(path: Path) -> bool:
         return False
 
 
+def label_places(path: Path) -> list[Path]:
+    """Where the labels of a GDF file are looked for."""
+    return [path.parent / folder / f"{path.stem}.mat" for folder in (".", "true_labels", "labels", "../true_labels")]
+
+
 def split_session(whole: Recording, path: Path, label_files: Sequence[Path] = ()) -> list[Recording]:
     """The runs that have cues, numbered from 1. Labels are sought in `label_files`, then near `path`."""
     codes = np.array(whole.codes, dtype=object)
@@ -102,9 +107,7 @@ def _find_labels(path: Path, given: Sequence[Path]) -> Path | None:
     """Among those given, one with this file's name or with a name that says nothing; else one nearby."""
     named = [file for file in given if file.stem.casefold() == path.stem.casefold()]
     nameless = [file for file in given if LAYOUT.origin(file)[0] is None] if len(given) == 1 else []
-    folders = [".", "true_labels", "labels", "../true_labels"]
-    nearby = [path.parent / folder / f"{path.stem}.mat" for folder in folders]
-    return next(filter(is_label_file, [*named, *nameless, *nearby]), None)
+    return next(filter(is_label_file, [*named, *nameless, *label_places(path)]), None)
 
 
 def _true_codes(cues: np.ndarray, label_file: Path, path: Path) -> list[str]:
