@@ -9,8 +9,12 @@ from typing import TYPE_CHECKING, Any
 from eegbci_tf.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from eegbci_tf.data.cache_entries import cache_entries as cache_entries
+    from eegbci_tf.data.cache_entries import clear_cache as clear_cache
+    from eegbci_tf.data.cache_settings import cache_directory as cache_directory
     from eegbci_tf.data.simulator import simulate as simulate
     from eegbci_tf.data.sources import load as load
+    from eegbci_tf.data.sources import source_identity as source_identity
     from eegbci_tf.data.trials import Trials as Trials
     from eegbci_tf.decoding.decoder import Decoder as Decoder
     from eegbci_tf.errors import EegbciError as EegbciError
@@ -26,6 +30,9 @@ _HOMES = {
     "EegbciError": "errors",
     "EegbciWarning": "errors",
     "Trials": "data.trials",
+    "cache_directory": "data.cache_settings",
+    "cache_entries": "data.cache_entries",
+    "clear_cache": "data.cache_entries",
     "evaluate": "evaluation.scoring",
     "load": "data.sources",
     "load_decoder": "recipes",
@@ -33,6 +40,7 @@ _HOMES = {
     "recipe_names": "recipes",
     "register_recipe": "recipes",
     "simulate": "data.simulator",
+    "source_identity": "data.sources",
 }
 __all__ = list(_HOMES)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from eegbci_tf.cli import options, output
+from eegbci_tf.cli.cache import CacheDir
 from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import SettingError
 
@@ -23,9 +24,20 @@ def train(
     ] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    cache: Annotated[
+        bool | None,
+        typer.Option(
+            "--cache/--no-cache",
+            help="Keep the trials on disk, for this run and later ones. Default: if they are over 128 MB.",
+            show_default=False,
+            rich_help_panel="Cache",
+        ),
+    ] = None,
+    cache_dir: CacheDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Train a decoder on all the trials, and save it."""
+    from eegbci_tf.data.lazy import LazyArray
     from eegbci_tf.data.sources import load
     from eegbci_tf.decoding.matching_trials import load_unlabelled
     from eegbci_tf.decoding.storage import is_decoder_file
@@ -34,10 +46,12 @@ def train(
     if unlabelled and not decoder.learns_from_unlabelled:
         raise SettingError(f"{decoder.recipe} cannot learn from unlabelled recordings. The recipe svae can.")
     options.require_output(out, [*source, *(unlabelled or ())], "a decoder", is_decoder_file)
-    trials = load(source, **data)
+    trials = load(source, cache=cache, cache_dir=cache_dir, **data)
     if unlabelled:
         trials = trials.concatenate([trials, load_unlabelled(unlabelled, trials)])
     output.status(f"Read {trials}.")
+    if isinstance(trials.X, LazyArray):
+        output.status(f"They fill {trials.X.nbytes / 1e6:,.0f} MB, and are kept on disk in {trials.X.folder}.")
     if decoder.uses_tensorflow:
         start_tensorflow()
     started = time.perf_counter()

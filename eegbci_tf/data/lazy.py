@@ -142,6 +142,11 @@ def joined(arrays: Sequence[Any]) -> Any:
     return LazyArray(partial(_read_joined, reads, starts), shape, lazy.dtype, lazy.folder)
 
 
+def loaded(X: Array) -> np.ndarray:
+    """`X` as a NumPy array."""
+    return np.array(X) if isinstance(X, LazyArray) else X
+
+
 def loaded_if_small(X: Any) -> Any:
     """`X` as a NumPy array if it is within the memory allowance, and otherwise as it is."""
     return np.array(X) if isinstance(X, LazyArray) and X.nbytes <= memory_allowance() else X

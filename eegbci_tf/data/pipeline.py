@@ -1,11 +1,15 @@
 """The one tf.data pipeline that every network trains from: cache, seeded shuffle, batch, prefetch."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import tensorflow as tf
 
+from eegbci_tf.data.lazy import Array, LazyArray
 from eegbci_tf.errors import DataError
+
+_LARGEST_COPY_BYTES = 2**25
 
 
 def batch_layout(n_trials: int, batch_size: int) -> tuple[int, int]:
@@ -14,7 +18,7 @@ def batch_layout(n_trials: int, batch_size: int) -> tuple[int, int]:
 
 
 def make_dataset(
-    inputs: np.ndarray,
+    inputs: Array,
     targets: np.ndarray,
     *,
     batch_size: int,
@@ -28,7 +32,7 @@ def make_dataset(
     other weights are raised to match, so that an epoch's mean loss is the mean over its trials.
 
     Args:
-        inputs: `(trials, ...)`, already preprocessed.
+        inputs: `(trials, ...)`, already preprocessed. Lazy ones are read batch by batch, in the same order.
         targets: `(trials, ...)`.
         batch_size: Trials in a batch; all of them if there are fewer.
         epochs: Passes over the trials. One iterator for all of them saves starting one each epoch.
@@ -40,8 +44,7 @@ def make_dataset(
     steps, size = batch_layout(n_trials, batch_size)
     slots = np.arange(steps * size).reshape(steps, size)
     weights = np.where(slots < n_trials, slots.size / n_trials, 0).astype(np.float32)
-    # The cache is one tensor: gathering a batch from it is much cheaper than stacking single trials.
-    cached_inputs, cached_targets = tf.constant(inputs), tf.constant(targets)
+    gather_inputs, gather_targets = _gatherer(inputs), _gatherer(targets)
 
     def plan_epoch(epoch: tf.Tensor) -> tf.data.Dataset:
         order = tf.range(n_trials)
@@ -51,7 +54,7 @@ def make_dataset(
         return tf.data.Dataset.from_tensor_slices((tf.gather(order, slots % n_trials), weights))
 
     def gather_batch(rows: tf.Tensor, row_weights: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-        return tf.gather(cached_inputs, rows), tf.gather(cached_targets, rows), row_weights
+        return gather_inputs(rows), gather_targets(rows), row_weights
 
     options = tf.data.Options()
     # Nothing here gains from being rewritten or tuned, and both cost time at every start.
@@ -65,3 +68,22 @@ def make_dataset(
         .prefetch(2)
         .with_options(options)
     )
+
+
+def is_streamed(values: Array) -> bool:
+    """Whether `make_dataset` reads these where they lie, batch by batch, and makes no copy of them."""
+    return isinstance(values, LazyArray) or (isinstance(values, np.ndarray) and values.nbytes > _LARGEST_COPY_BYTES)
+
+
+def _gatherer(values: Array) -> Callable[[tf.Tensor], tf.Tensor]:
+    """A TensorFlow function from `(batch,)` indices to `(batch, ...)` values."""
+    if not is_streamed(values):
+        # The cache is one tensor: gathering a batch from it is much cheaper than stacking single trials.
+        cached = tf.constant(values)
+        return lambda rows: tf.gather(cached, rows)
+
+    def gather(rows: tf.Tensor) -> tf.Tensor:
+        batch = tf.numpy_function(lambda indices: values[indices], [rows], tf.as_dtype(values.dtype), stateful=False)
+        return tf.ensure_shape(batch, (rows.shape[0], *values.shape[1:]))
+
+    return gather

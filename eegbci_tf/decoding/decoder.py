@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import accuracy_score
 
+from eegbci_tf.data import lazy
 from eegbci_tf.data.fingerprints import recognised
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
@@ -43,6 +44,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     names and a rate are matched to the decoder's; an array must have its channel order and rate.
 
     A recipe lists its parameters in `__init__`, these among them, and implements the abstract methods.
+    They get NumPy arrays, unless the recipe `streams`: then trials kept on disk reach them as a `LazyArray`.
 
     Args:
         sfreq: The rate of an array. Other input is resampled to it, or keeps its own if it is `None`.
@@ -60,6 +62,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     uses_tensorflow: ClassVar[bool] = False
     learns_from_unlabelled: ClassVar[bool] = False
     takes_any_length: ClassVar[bool] = False
+    streams: ClassVar[bool] = False
 
     sfreq: float | None
     channels: list[str] | None
@@ -112,6 +115,8 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         """
         self.check_params()
         trials = training_trials(X, y, self.sfreq, self.channels, keep_unlabelled=self.learns_from_unlabelled)
+        if isinstance(trials.X, lazy.LazyArray):
+            trials = replace(trials, X=self._signal(trials))
         draft = copy.copy(self)
         draft.input_ = InputSpec.of(trials)
         draft.classes_, targets = encode_labels(trials)
@@ -227,7 +232,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     def _probabilities(self, trials: Trials) -> np.ndarray:
         if len(trials) == 0:
             return np.empty((0, len(self.classes_)))
-        probabilities = np.asarray(self._predict_proba(trials.X), dtype=np.float64)
+        probabilities = np.asarray(self._predict_proba(self._signal(trials)), dtype=np.float64)
         # scikit-learn's log loss wants sums of 1 to float64's precision.
         return probabilities / probabilities.sum(axis=1, keepdims=True)
 
@@ -251,7 +256,11 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         targets = self._targets(trials)
         if (targets < 0).any():
             raise DataError("The trials have a class that the training trials lack.")
-        return trials.X[trials.labelled], targets
+        return self._signal(trials[trials.labelled]), targets
+
+    def _signal(self, trials: Trials) -> np.ndarray:
+        """The trials' `X`, in the form that this recipe takes."""
+        return lazy.loaded_if_small(trials.X) if self.streams else lazy.loaded(trials.X)
 
     def _require_fitted(self) -> None:
         if not hasattr(self, "classes_"):

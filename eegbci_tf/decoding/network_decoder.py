@@ -21,6 +21,7 @@ class NetworkDecoder(FilteredDecoder):
     """
 
     uses_tensorflow = True
+    streams = True
 
     epochs: int
     batch_size: int

@@ -11,11 +11,12 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from eegbci_tf.data.pipeline import batch_layout, make_dataset
+from eegbci_tf.data.lazy import Array
+from eegbci_tf.data.pipeline import batch_layout, is_streamed, make_dataset
 from eegbci_tf.errors import SettingError
 from eegbci_tf.progress import progress_bar
 
-Examples = tuple[np.ndarray, np.ndarray]
+Examples = tuple[Array, np.ndarray]
 
 
 @dataclass
@@ -77,7 +78,7 @@ def train(
     for variable, value in zip(trainer.model.optimizer.variables, trainer.fresh_optimizer_state, strict=True):
         variable.assign(value)
 
-    scoring = [_Validation(trainer, make_dataset(*validation, batch_size=batch_size))] if validation else []
+    scoring = [_Validation(trainer, validation, batch_size)] if validation else []
     best = [keras.callbacks.EarlyStopping(patience=patience, restore_best_weights=True)] if patience else []
     with progress_bar(epochs, progress or "", "epoch", show=progress is not None) as bar:
         history = trainer.model.fit(
@@ -136,10 +137,11 @@ def _copy_state(source: keras.Model, target: keras.Model) -> None:
 class _Validation(keras.callbacks.Callback):
     """Logs the `val_` values. Keras's own validation restarts its pipeline each epoch, which outlasts the epoch."""
 
-    def __init__(self, trainer: _Trainer, dataset: tf.data.Dataset) -> None:
+    def __init__(self, trainer: _Trainer, examples: Examples, batch_size: int) -> None:
         super().__init__()
         self._trainer = trainer
-        self._batches = list(dataset)
+        dataset = make_dataset(*examples, batch_size=batch_size)
+        self._batches = dataset if is_streamed(examples[0]) else list(dataset)
 
     def on_epoch_end(self, epoch: int, logs: dict[str, float]) -> None:
         self._trainer.reset_metrics()

@@ -1,17 +1,18 @@
 """The preprocessing that most recipes share: centre, band-pass, limit the rate, scale."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from eegbci_tf.data import quality
+from eegbci_tf.data import lazy, quality
 from eegbci_tf.data.resampling import resample
+from eegbci_tf.data.row_files import computed
 from eegbci_tf.errors import DataError
 from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
 
 _MIN_SAMPLES = 8
-_SAMPLES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class FrontEnd:
     gains: np.ndarray
 
     @classmethod
-    def fit(cls, X: np.ndarray, sfreq: float, band: Band | None, max_sfreq: float) -> tuple["FrontEnd", np.ndarray]:
+    def fit(cls, X: Any, sfreq: float, band: Band | None, max_sfreq: float) -> tuple["FrontEnd", Any]:
         """Learn the gains from training trials, `(trials, channels, times)`. Also returns those, transformed."""
         if band is not None:
             band = require_band(band, min(sfreq, max_sfreq))
@@ -42,17 +43,18 @@ class FrontEnd:
         spread = quality.channel_spread(filtered)
         flat = quality.flat_channels(quality.channel_spread(X))
         gains = np.where(flat, 0, 1 / np.median(spread[~flat])).astype(np.float32)
-        filtered *= gains[:, None]
+        if isinstance(filtered, lazy.LazyArray):
+            filtered = lazy.mapped(partial(np.multiply, gains[:, None]), filtered)
+        else:
+            filtered *= gains[:, None]
         return replace(unscaled, gains=gains), filtered
 
-    def transform(self, X: np.ndarray) -> np.ndarray:
-        """`(trials, channels, times)` to float32 `(trials, channels, times out)`."""
-        out = np.empty((*X.shape[:2], self.n_times_out(X.shape[2])), np.float32)
+    def transform(self, X: lazy.Array) -> Any:
+        """`(trials, channels, times)` to float32 `(trials, channels, times out)`, on disk if `X` is."""
+        if len(X) == 0:
+            return np.empty((*X.shape[:2], self.n_times_out(X.shape[2])), np.float32)
         # In parts, because the filter makes several float64 copies.
-        step = max(1, _SAMPLES_AT_ONCE // (X.shape[1] * X.shape[2]))
-        for start in range(0, len(X), step):
-            out[start : start + step] = self._along_time(X[start : start + step]) * self.gains[:, None]
-        return out
+        return computed(lambda part: (self._along_time(part) * self.gains[:, None]).astype(np.float32), X)
 
     def graph(self, eeg: Any) -> Any:
         """`transform` on a TensorFlow tensor. Its matrix is derived from the same code."""

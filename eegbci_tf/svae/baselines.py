@@ -24,6 +24,8 @@ class _ParzenDecoder(Decoder):
         classifiers_: Each tells one class from the rest; their answers are normalised.
     """
 
+    streams = True
+
     def _settings(self) -> Settings:
         return Settings.of(self)
 

@@ -3,16 +3,20 @@
 All of it works on covariances, `(bands, trials, channels, channels)`, which are computed once.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 
+from eegbci_tf.data.lazy import Array, in_parts, parts
 from eegbci_tf.svae.parzen import mutual_information
 
 # Keeps the logarithm finite for a trial with no signal. Scaled trials have variances far above it.
 VARIANCE_FLOOR = 1e-12
+# The same in memory and on disk, so that both round alike.
+_BYTES_IN_A_SUM = 2**25
 
 
 def csp(first: np.ndarray, second: np.ndarray, n_pairs: int, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +86,9 @@ class ChosenPairs:
         columns = np.arange(self.band_filters[..., 0].size).reshape(self.band_filters.shape[:-1])
         return np.take_along_axis(columns, self.pair[..., None, None], axis=2).reshape(len(columns), -1)
 
-    def variances(self, covariances: np.ndarray) -> np.ndarray:
+    def variances(self, covariances: Sequence[Array]) -> np.ndarray:
         """`(trials, contrasts, chosen, pairs, 2)`, from `(bands, trials, channels, channels)`."""
-        variances = np.empty((covariances.shape[1], *self.band_filters.shape[:-1]))
+        variances = np.empty((len(covariances[0]), *self.band_filters.shape[:-1]))
         for place, band in np.ndenumerate(self.band):
             variances[:, *place] = _variances(covariances[band], self.band_filters[place])
         return variances
@@ -96,7 +100,7 @@ def contrasts(targets: np.ndarray, n_classes: int) -> np.ndarray:
 
 
 def choose_pairs(
-    covariances: np.ndarray,
+    covariances: Sequence[Array],
     targets: np.ndarray,
     n_classes: int,
     *,
@@ -130,13 +134,19 @@ def choose_pairs(
     return ChosenPairs(*map(np.array, zip(*chosen, strict=True)))
 
 
-def _weighted_mean(covariances: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def _weighted_mean(covariances: Sequence[Array], mask: np.ndarray) -> np.ndarray:
     """`(bands, channels, channels)`, over the masked trials, without copying them."""
-    n_bands, n_trials, n_channels, _ = covariances.shape
-    return (mask / mask.sum() @ covariances.reshape(n_bands, n_trials, -1)).reshape(n_bands, n_channels, n_channels)
+    weights = mask / mask.sum()
+    return np.array(
+        [
+            sum(np.tensordot(weights[rows], band[rows], 1) for rows in parts(band, _BYTES_IN_A_SUM))
+            for band in covariances
+        ]
+    )
 
 
-def _variances(covariances: np.ndarray, filters: np.ndarray) -> np.ndarray:
+def _variances(covariances: Array, filters: np.ndarray) -> np.ndarray:
     """`(trials, channels, channels)` and `(pairs, 2, channels)` to `(trials, pairs, 2)`."""
     flat = filters.reshape(-1, filters.shape[-1])
-    return np.maximum(((flat @ covariances) * flat).sum(axis=-1), 0).reshape(-1, *filters.shape[:2])
+    variances = in_parts(lambda part: ((flat @ part) * flat).sum(axis=-1), covariances)
+    return np.maximum(variances, 0).reshape(-1, *filters.shape[:2])

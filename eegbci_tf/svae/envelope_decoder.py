@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eegbci_tf.data.lazy import selected
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.errors import SettingError, require_fraction, require_integer, require_positive
@@ -41,6 +42,7 @@ class EnvelopeDecoder(Decoder):
     """
 
     uses_tensorflow = True
+    streams = True
 
     envelope_sfreq: float
     max_sfreq: float
@@ -106,7 +108,7 @@ class EnvelopeDecoder(Decoder):
             covariances = BandCovariances(X, self.input_.sfreq, Settings.of(self))
         if validation_data is None:
             held_out = _stratified_share(targets, self.validation_share, rng)
-            validation = (X[held_out], targets[held_out]) if held_out.any() else None
+            validation = (selected(X, held_out), targets[held_out]) if held_out.any() else None
         else:
             held_out, validation = np.zeros(len(X), dtype=bool), self._labelled_examples(validation_data)
         seeds = rng.integers(2**30, size=2).tolist()
@@ -114,7 +116,7 @@ class EnvelopeDecoder(Decoder):
         def train_on(used: np.ndarray, epochs: int, validation: Any, label: str) -> dict[str, list[float]]:
             with one_blas_thread():
                 bank = self._choose_filters(covariances, np.where(used, targets, -1), np.flatnonzero(targets < 0), rng)
-                self.envelopes_, inputs = Envelopes.fit(bank, self.envelope_sfreq, X[used])
+                self.envelopes_, inputs = Envelopes.fit(bank, self.envelope_sfreq, selected(X, used))
             self.network_ = self._new_network(float(np.mean(targets[used] >= 0)), seeds[0])
 
             from eegbci_tf.decoding.training import train

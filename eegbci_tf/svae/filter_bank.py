@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from eegbci_tf.data.row_files import computed
 from eegbci_tf.errors import SettingError, listed, require_fraction, require_integer, require_positive, warn
 from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
 from eegbci_tf.preprocessing.front_end import FrontEnd
 from eegbci_tf.svae.csp import ChosenPairs, choose_pairs
 
 BANDS = (*((low, low + 2) for low in (6, 8, 10, 12)), *((low, low + 5) for low in range(14, 36, 3)))
-_TRIALS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class BandCovariances:
 
     Attributes:
         bands: `(bands, 2)`, those below the Nyquist frequency.
-        values: `(bands, trials, channels, channels)`.
+        values: For each band `(trials, channels, channels)`, on disk if the trials are. They can outweigh those.
     """
 
     def __init__(self, X: np.ndarray, sfreq: float, settings: Settings) -> None:
@@ -64,12 +64,7 @@ class BandCovariances:
         rate = min(sfreq, settings.max_sfreq)
         self.bands = np.array(_below_nyquist(settings.bands, rate), dtype=float)
         self.front_end, centred = FrontEnd.fit(X, sfreq, None, settings.max_sfreq)
-        self.values = np.empty((len(self.bands), len(X), X.shape[1], X.shape[1]))
-        for start in range(0, len(X), _TRIALS_AT_ONCE):
-            rows = slice(start, start + _TRIALS_AT_ONCE)
-            for index, band in enumerate(self.bands):
-                filtered = np.ascontiguousarray(band_pass(centred[rows].astype(np.float64), rate, band))
-                self.values[index, rows] = filtered @ filtered.transpose(0, 2, 1) / filtered.shape[-1]
+        self.values = [computed(partial(_covariances, rate, band), centred) for band in self.bands]
 
     def choose(self, targets: np.ndarray, n_classes: int) -> "FilterBank":
         """The filter bank learnt from the trials whose target is not -1."""
@@ -146,6 +141,11 @@ class FilterBank:
         band_of_row = np.repeat(self.chosen.band.ravel(), np.prod(filters.shape[2:-1]))
         for index in np.unique(band_of_row):
             yield (self.bands[index, 0], self.bands[index, 1]), np.flatnonzero(band_of_row == index)
+
+
+def _covariances(sfreq: float, band: Band, X: np.ndarray) -> np.ndarray:
+    filtered = np.ascontiguousarray(band_pass(X.astype(np.float64), sfreq, band))
+    return filtered @ filtered.transpose(0, 2, 1) / filtered.shape[-1]
 
 
 def _below_nyquist(bands: Iterable[Band], sfreq: float) -> list[Band]:

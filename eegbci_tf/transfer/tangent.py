@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 
+from eegbci_tf.data.lazy import in_parts
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
 from eegbci_tf.errors import require_positive
 from eegbci_tf.preprocessing.filters import Band
@@ -30,6 +31,7 @@ class TangentDecoder(FilteredDecoder):
     """
 
     recipe = "tangent"
+    streams = True
 
     def __init__(
         self,
@@ -60,7 +62,7 @@ class TangentDecoder(FilteredDecoder):
         self._reject_options(options)
         space = TangentSpace()
         with one_blas_thread():
-            features = space.fit_transform(_covariances(self._fit_front_end(X)))
+            features = space.fit_transform(in_parts(_covariances, self._fit_front_end(X)))
             regression = LogisticRegression(C=self.C, max_iter=1000).fit(features, targets)
         self.reference_, self.coef_, self.intercept_ = (
             space.reference_,
@@ -78,7 +80,7 @@ class TangentDecoder(FilteredDecoder):
         space = TangentSpace()
         space.reference_ = self.reference_
         with one_blas_thread():
-            features = space.transform(_covariances(self.front_end_.transform(X)))
+            features = in_parts(lambda part: space.transform(_covariances(self.front_end_.transform(part))), X)
         return softmax(features @ self.coef_.T + self.intercept_, axis=1)
 
     def _graph(self, eeg: Any) -> Any:
