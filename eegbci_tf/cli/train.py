@@ -52,6 +52,8 @@ def train(
     output.status(f"Read {trials}.")
     if isinstance(trials.X, LazyArray):
         output.status(f"They fill {trials.X.nbytes / 1e6:,.0f} MB, and are kept on disk in {trials.X.folder}.")
+        if not decoder.streams:
+            output.status(f"The recipe {decoder.recipe} needs all of them in memory.")
     if decoder.uses_tensorflow:
         start_tensorflow()
     started = time.perf_counter()

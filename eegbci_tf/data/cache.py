@@ -43,27 +43,28 @@ def cached_trials(
         raise SettingError(f"cache must be True, False or None, not {cache!r}. A folder is given as cache_dir.")
     if not cache and (cache is not None or identity is None):
         return cut(lambda part: part)
-    folder, allowance = cache_directory(cache_dir), 0 if cache else memory_allowance()
+    folder, allowance = cache_directory(cache_dir), 0 if cache else None
     states = None if identity is None else identity.file_states()
     if identity is None or states is None:
-        trials = cut(_Overflow(folder, allowance))
+        trials = cut(Overflow(folder, allowance))
     elif found := _look_up(identity, folder):
         trials, messages = found
         for message in messages:
             warn(message)
     else:
         with _noted_warnings() as messages:
-            trials = cut(_Overflow(folder, allowance))
+            trials = cut(Overflow(folder, allowance))
         if isinstance(trials.X, LazyArray):
             trials = _store(trials, messages, identity, states, folder)
     return trials if cache or not isinstance(trials.X, LazyArray) else replace(trials, X=loaded_if_small(trials.X))
 
 
-class _Overflow:
-    """Leaves trials in memory up to an allowance, and moves all further ones to a temporary file."""
+class Overflow:
+    """A `keep` for `cut_trials`: trials stay in memory up to an allowance, and further ones go to a temporary file."""
 
-    def __init__(self, folder: Path, allowance: float) -> None:
-        self._folder, self._room = folder, allowance
+    def __init__(self, folder: PathLike | None = None, allowance: float | None = None) -> None:
+        self._folder = cache_directory(folder)
+        self._room = memory_allowance() if allowance is None else allowance
 
     @functools.cached_property
     def _scratch(self) -> Scratch:

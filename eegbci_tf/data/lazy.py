@@ -52,6 +52,8 @@ class LazyArray(NDArrayOperatorsMixin):
             return self._whole()[index]
         rows = np.arange(len(self))[first]
         block = self._take(np.atleast_1d(rows))
+        if np.ndim(first) == 1 and not rest:
+            return block
         # Where NumPy would give a view, a change to this copy would be lost in silence.
         block.flags.writeable = False
         # The same kind of index, so that it combines with the others as it would have.
@@ -162,7 +164,8 @@ def _trials_within(X: Array, n_bytes: int) -> int:
 
 # Functions and not closures, so that lazy trials can be sent to worker processes.
 def _read_mapped(function: Read, read: Read, step: int, rows: np.ndarray) -> np.ndarray:
-    return np.concatenate([function(read(rows[start : start + step])) for start in range(0, len(rows), step)])
+    blocks = [function(read(rows[start : start + step])) for start in range(0, len(rows), step)]
+    return np.ascontiguousarray(blocks[0]) if len(blocks) == 1 else np.concatenate(blocks)
 
 
 def _read_selected(chosen: np.ndarray, read: Read, rows: np.ndarray) -> np.ndarray:
@@ -172,4 +175,6 @@ def _read_selected(chosen: np.ndarray, read: Read, rows: np.ndarray) -> np.ndarr
 def _read_joined(reads: list[Read], starts: np.ndarray, rows: np.ndarray) -> np.ndarray:
     owners = np.searchsorted(starts, rows, side="right") - 1
     blocks = [reads[owner](rows[owners == owner] - starts[owner]) for owner in np.unique(owners)]
+    if len(blocks) == 1:
+        return blocks[0]
     return np.concatenate(blocks)[np.argsort(np.argsort(owners, kind="stable"))]

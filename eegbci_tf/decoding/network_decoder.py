@@ -1,11 +1,13 @@
 """The base of the recipes that train one Keras classifier."""
 
+import gc
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eegbci_tf.data.lazy import LazyArray
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
 
@@ -72,6 +74,9 @@ class NetworkDecoder(FilteredDecoder):
             callbacks=callbacks or (),
             progress=self.recipe if self.verbose else None,
         )
+        if isinstance(inputs, LazyArray):
+            # TensorFlow's reference cycles would keep each fit's temporary file, and fill the disk.
+            gc.collect()
 
     def network_examples(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
         """`network_`'s inputs and class indices for the labelled ones of `Trials`, Epochs or `(X, y)`."""
