@@ -1,6 +1,8 @@
 """`ReadOptions`: what a user says about a file that does not say it itself."""
 
+import codecs
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +10,18 @@ from eegbci_tf.errors import SettingError, require_positive
 
 VOLTS_PER_UNIT = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "nV": 1e-9}
 _UNIT_OF_PREFIX = {"": "V", "m": "mV", "milli": "mV", "u": "µV", "μ": "µV", "micro": "µV", "n": "nV", "nano": "nV"}
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+_TIME_UNITS = {
+    "s": r"s|secs?|seconds?",
+    "ms": r"ms|msecs?|millis|millisecs?|milliseconds?",
+    "µs": r"[uμ]s|[uμ]secs?|micros|microseconds?",
+    "ns": r"ns|nanos|nanoseconds?",
+}
+
+
+def time_unit(text: str) -> str | None:
+    """The key of `SECONDS_PER_UNIT` that a text such as `msec` names, if any."""
+    return next((unit for unit, names in _TIME_UNITS.items() if re.fullmatch(names, text.strip().casefold())), None)
 
 
 def voltage_unit(text: str) -> str | None:
@@ -15,6 +29,26 @@ def voltage_unit(text: str) -> str | None:
     # Case folding also turns the micro sign into the Greek letter.
     match = re.fullmatch(r"(\w*?)v(olts?)?", text.strip().casefold())
     return _UNIT_OF_PREFIX.get(match[1]) if match else None
+
+
+def _text_encoding(name: str) -> str | None:
+    try:
+        # Codecs such as zlib have names too, but make no text.
+        b"0".decode(name, "replace")
+    except (LookupError, ValueError):
+        return None
+    return codecs.lookup(name).name
+
+
+_PARSERS: list[tuple[str, Callable[[str], str | None], str]] = [
+    ("unit", voltage_unit, "uV, mV, V or nV"),
+    ("time_unit", time_unit, "s, ms, us or ns"),
+    ("time_column", lambda text: text.strip() or None, "a column's name or number"),
+    ("label_column", lambda text: text.strip() or None, "a column's name or number"),
+    ("events_file", lambda text: text or None, "a path"),
+    ("label_as", lambda text: text.lower() if text.lower() in ("cue", "block") else None, "cue or block"),
+    ("encoding", _text_encoding, "the name of an encoding, such as cp1252"),
+]
 
 
 def _flag(metavar: str, text: str, kind: type = str) -> Any:
@@ -28,18 +62,28 @@ class ReadOptions:
 
     Attributes:
         sfreq: The rate asked for with `--sfreq`. A file that gives no clue to its own is taken to have it.
-        unit: Becomes a key of `VOLTS_PER_UNIT`, however it was spelled.
+        unit, time_unit: Become keys of `VOLTS_PER_UNIT` and `SECONDS_PER_UNIT`, however they were spelled.
     """
 
     sfreq: float | None = None
     rate: float | None = _flag("HZ", "The rate at which a table or matrix was recorded.", float)
     unit: str | None = _flag("UNIT", "The unit of a table or array: uV, mV or V. Default: found from the file.")
+    time_column: str | None = _flag("NAME", "A table's column of times: its name, its number from 1, or none.")
+    time_unit: str | None = _flag("UNIT", "The unit of that column: s, ms, us or ns.")
+    label_column: str | None = _flag("NAME", "The column of labels in a table or events file, named likewise.")
+    label_as: str | None = _flag("cue|block", "Whether a label that lasts gives one trial, or as many as fit.")
+    events_file: str | None = _flag(
+        "FILE", "A table of onsets and labels, or none. {stem} is each recording's name. Default: NAME_events.tsv."
+    )
+    encoding: str | None = _flag("NAME", "The code page of a table that is not Unicode, such as cp1251.")
+    stream: str | None = _flag("NAME", "The streams of an XDF file to read, by name or number.")
 
     def __post_init__(self) -> None:
         for name in ("sfreq", "rate"):
             if getattr(self, name) is not None:
                 require_positive(name, getattr(self, name))
-        if self.unit is not None:
-            if (unit := voltage_unit(str(self.unit))) is None:
-                raise SettingError(f"unit must be uV, mV, V or nV, not {self.unit!r}.")
-            object.__setattr__(self, "unit", unit)
+        for name, parse, choices in _PARSERS:
+            if (value := getattr(self, name)) is not None:
+                if (parsed := parse(str(value))) is None:
+                    raise SettingError(f"{name} must be {choices}, not {value!r}.")
+                object.__setattr__(self, name, parsed)

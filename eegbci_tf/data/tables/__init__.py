@@ -1,6 +1,11 @@
-"""The one reader for tables of text: headset exports, a lab's own files, and events files."""
+"""The one reader for tables of text: headset exports, a lab's own files, and events files.
 
+`reader` runs the stages: `text`, `layout`, `headsets`, `columns`, `cells`, `signals`, `timeline`, `labels`, `faults`.
+"""
+
+from eegbci_tf.data.tables.beside import find_events_file, is_events_file
 from eegbci_tf.data.tables.events_file import with_events_file
-from eegbci_tf.data.tables.reader import TABLE_SUFFIXES, read_table
+from eegbci_tf.data.tables.reader import read_table
+from eegbci_tf.data.tables.text import TABLE_SUFFIXES
 
-__all__ = ["TABLE_SUFFIXES", "read_table", "with_events_file"]
+__all__ = ["TABLE_SUFFIXES", "find_events_file", "is_events_file", "read_table", "with_events_file"]
