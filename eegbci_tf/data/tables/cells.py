@@ -3,6 +3,7 @@
 import io
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -58,27 +59,32 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
     signals = [column for column in columns if column.kind == "signal"]
     require_unpacked(4 * len(columns) * file.n_lines, file.path)
     cells = Cells(Rows(file, layout), signals, np.empty((len(signals), file.n_lines), dtype=np.float32))
-    stores = dict(zip(signals, cells.signals, strict=True))
     vocabularies = {column: {"": 0} for column in columns if column.kind == "text"}
-    for column in columns:
-        if column.kind != "signal":
-            stores[column] = np.empty(file.n_lines, dtype=np.int32 if column.kind == "text" else float)
+    stores = {
+        column: np.empty(file.n_lines, dtype=np.int32 if column.kind == "text" else float)
+        for column in columns
+        if column.kind != "signal"
+    }
+    numeric = [column.index for column in columns if column.kind in ("signal", "number")]
+    parse, has_blanks = partial(_parse, cells.rows.separator, layout, columns, file.name), False
 
-    for lines in cells.rows:
-        frame = _parse(lines, cells.rows.separator, layout, columns, file.name)
-        span = slice(cells.n_rows, cells.n_rows + len(lines))
+    for block, n_rows in cells.rows:
+        frame = parse(block, n_rows, has_blanks)
+        # Looking for blank cells takes a sixth of the time, so it starts only when one is met.
+        if not has_blanks and (has_blanks := not _are_numbers(frame, numeric)):
+            frame = parse(block, n_rows, has_blanks)
+        span = slice(cells.n_rows, cells.n_rows + n_rows)
         if span.stop > file.n_lines:
             raise DataError(f"{file.name} grew while it was read. Stop the recording first.")
-        for column in columns:
-            values = frame[column.index]
+        _store_signals(frame, cells, span)
+        for column, store in stores.items():
             if column.kind == "text":
-                vocabulary = vocabularies[column]
-                indices, words = pd.factorize(values)
+                vocabulary, (indices, words) = vocabularies[column], pd.factorize(frame[column.index])
                 codes = [vocabulary.setdefault(word, len(vocabulary)) for word in words]
                 # An empty cell has the index -1.
-                stores[column][span] = np.array([*codes, 0])[indices]
+                store[span] = np.array([*codes, 0])[indices]
             else:
-                stores[column][span] = _as_numbers(values, column, cells)
+                store[span] = _as_numbers(frame[column.index], column, cells)
         cells.n_rows = span.stop
 
     cells.texts = {column: Texts(stores[column], list(words)) for column, words in vocabularies.items()}
@@ -87,27 +93,46 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
     return cells
 
 
-def _parse(lines: list[bytes], separator: str, layout: Layout, columns: list[Column], name: str) -> pd.DataFrame:
-    types = {"text": object, "clock": object}
+def _parse(
+    separator: str, layout: Layout, columns: list[Column], name: str, block: bytes, n_rows: int, has_blanks: bool
+) -> pd.DataFrame:
     try:
         frame = pd.read_csv(
-            io.BytesIO(b"\n".join([*lines, b""])),
+            io.BytesIO(block),
             sep=separator,
             decimal="." if layout.decimal == separator else layout.decimal,
             header=None,
             names=range(layout.width),
             index_col=False,
             usecols=[column.index for column in columns],
-            dtype={column.index: types[column.kind] for column in columns if column.kind in types},
-            skipinitialspace=True,
+            dtype={column.index: object for column in columns if column.kind in ("text", "clock")},
+            na_filter=has_blanks,
+            # It is slow, and only quotes need it.
+            skipinitialspace=b'"' in block and b" " in block,
             skip_blank_lines=False,
             low_memory=False,
         )
     except (ValueError, OverflowError) as error:
         raise DataError(f"{name} is damaged: its rows cannot be split into cells ({str(error).strip()}).") from error
-    if len(frame) != len(lines):
+    if len(frame) != n_rows:
         raise DataError(f"{name} has quotation marks that are not closed on their line. Remove them.")
     return frame
+
+
+def _are_numbers(frame: pd.DataFrame, indices: list[int]) -> bool:
+    types = frame.dtypes.to_dict()
+    return all(types[index].kind in "fiub" for index in indices)
+
+
+def _store_signals(frame: pd.DataFrame, cells: Cells, span: slice) -> None:
+    indices, target = [column.index for column in cells.channels], cells.signals[:, span]
+    if indices and _are_numbers(frame, indices):
+        with np.errstate(over="ignore"):
+            target[:] = frame[indices].to_numpy(np.float32).T
+        if -_LARGEST["signal"] < target.min() and target.max() < _LARGEST["signal"]:
+            return
+    for row, column in zip(target, cells.channels, strict=True):
+        row[:] = _as_numbers(frame[column.index], column, cells)
 
 
 def _as_numbers(values: pd.Series, column: Column, cells: Cells) -> np.ndarray:

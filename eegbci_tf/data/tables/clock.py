@@ -60,6 +60,8 @@ def fit_clock(times: np.ndarray, positions: np.ndarray, guess: float | None = No
         positions: `(rows,)`, each row's sample number as far as a counter tells.
         guess: A period to start from.
     """
+    if even := _fit_even_clock(times, positions):
+        return even
     rows = np.flatnonzero(np.isfinite(times))
     if (rough := _rough_period(times[rows], positions[rows])) is None:
         return None
@@ -98,6 +100,14 @@ def fit_clock(times: np.ndarray, positions: np.ndarray, guess: float | None = No
     origin = np.median(times[firsts] - (positions + np.cumsum(lost))[firsts] * period)
     doubtful = [(int(bursts.rows[at]), int(bursts.rows[at] + bursts.sizes[at])) for at in short]
     return ClockFit(period, float(origin), lost, rows[restarts], doubtful, jitter)
+
+
+def _fit_even_clock(times: np.ndarray, positions: np.ndarray) -> ClockFit | None:
+    """The quick way, for times that all lie within a fraction of a sample of one line."""
+    period = (times[-1] - times[0]) / max(1, positions[-1])
+    if not (period > 0 and np.ptp(times - positions * period) < 0.4 * period):
+        return None
+    return ClockFit(float(period), float(times[0]), np.zeros_like(positions), np.array([], dtype=int), [], 0.0)
 
 
 def _rough_period(times: np.ndarray, places: np.ndarray) -> float | None:

@@ -126,9 +126,9 @@ def build_signal(cells: Cells, positions: np.ndarray, volts: list[float], is_eeg
     """float32 `(channels, samples)` in volts. Straight lines bridge gaps, and the EEG's holes. Uses up `cells`."""
     signal = np.empty((len(volts), positions[-1] + 1), dtype=np.float32)
     for channel in reversed(range(len(volts))):
-        values = cells.signals[channel, : cells.n_rows] * np.float64(volts[channel])
-        known = np.isfinite(values) | (not is_eeg[channel])
-        if known.all() and len(values) == signal.shape[1]:
+        values = cells.signals[channel, : cells.n_rows] * np.float32(volts[channel])
+        known = np.isfinite(values) if is_eeg[channel] else np.ones(len(values), dtype=bool)
+        if len(values) == signal.shape[1] and known.all():
             signal[channel] = values
         else:
             signal[channel] = np.interp(np.arange(signal.shape[1]), positions[known], values[known])

@@ -6,13 +6,16 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from eegbci_tf.errors import FileError, warn
 from eegbci_tf.files import reading
 from eegbci_tf.limits import limit, require_unpacked, require_within
 
 # To be matched against the end of a file's name, in lower case.
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".csv.gz", ".tsv.gz", ".txt.gz")
-BLOCK_BYTES = 2**22
+# Larger blocks are parsed more slowly, since they leave the processor's cache.
+BLOCK_BYTES = 2**21
 # UTF-32's marks come first, since one of them starts like UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,8 +43,14 @@ class TextFile:
         start = next(self._chunks(), b"")
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise FileError(f"{path} is a workbook or an archive, not text. Save the table as CSV.")
-        self.encoding = _unicode_encoding(start) or encoding or self._code_page()
-        self.n_lines = 1 + sum(block.count(b"\n") for block in self.blocks())
+        self.encoding, self.n_lines, foreign = _unicode_encoding(start) or encoding, 1, b""
+        for block in self._whole_lines():
+            self.n_lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            if not (self.encoding or foreign or block.isascii()) and _is_other_script(block):
+                foreign = block
+        if foreign:
+            self.encoding = _guess_code_page(foreign)
+            warn(f"{self.name} is not Unicode, and was read as {self.encoding}. If words look wrong, give --encoding.")
 
     def blocks(self) -> Iterator[bytes]:
         """Each block ends with a line feed, except for a last line that has none, which comes alone."""
@@ -94,22 +103,22 @@ class TextFile:
                     require_unpacked(size, self.path)
                 yield chunk
 
-    def _code_page(self) -> str | None:
-        """A guess, with a warning, if the text is neither UTF-8 nor Western."""
-        self.encoding = None
-        for block in self._whole_lines():
-            if not block.isascii() and _OTHER_SCRIPT.search(block.decode("utf-8", "surrogateescape")):
-                break
-        else:
-            return None
-        from charset_normalizer import from_bytes
 
-        # The numbers would drown the few words.
-        words = dict.fromkeys(word for word in re.split(rb"[\n\t,;]", block) if not word.isascii())
-        guess = from_bytes(b" ".join(list(words)[:1000]), cp_isolation=_CODE_PAGES).best()
-        encoding = guess.encoding if guess else "cp1252"
-        warn(f"{self.name} is not Unicode, and was read as {encoding}. If its words look wrong, give --encoding.")
-        return encoding
+def _is_other_script(block: bytes) -> bool:
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return _OTHER_SCRIPT.search(block.decode("utf-8", "surrogateescape")) is not None
+    return False
+
+
+def _guess_code_page(block: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # The numbers would drown the few words.
+    words = dict.fromkeys(word for word in re.split(rb"[\n\t,;]", block) if not word.isascii())
+    guess = from_bytes(b" ".join(list(words)[:1000]), cp_isolation=_CODE_PAGES).best()
+    return guess.encoding if guess else "cp1252"
 
 
 def _unicode_encoding(start: bytes) -> str | None:

@@ -80,7 +80,7 @@ def find_timeline(
 
     room, filled = max(3 * n_rows, _LEAST_FILL), lost
     if lost.sum() > room:
-        filled = np.minimum(lost, max(1, min(room // np.count_nonzero(lost), round(10 * rate))))
+        filled = np.minimum(lost, max(1, min(room // int(np.count_nonzero(lost)), round(10 * rate))))
         warn(f"{name} has gaps far longer than its signal. They were shortened, so later onsets are not clock times.")
     return Timeline(rate, note, lost, np.arange(n_rows) + np.cumsum(filled), fit if seconds else None, seconds or 1)
 
