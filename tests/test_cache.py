@@ -128,7 +128,7 @@ def test_a_changed_marker_file_is_cut_again(simulated_raws, tmp_path):
 
 def test_changed_code_cuts_again(files, cuts, monkeypatch):
     load(files[0], cache=True)
-    monkeypatch.setattr(cache, "_code_key", lambda: ["a later release"])
+    monkeypatch.setattr(cache, "_CODE_KEY", ["a later release"])
     load(files[0], cache=True)
     assert len(cuts) == 2
 

@@ -24,6 +24,11 @@ from eegbci_tf.files import PathLike
 from eegbci_tf.version import __version__
 
 Keep = Callable[[Trials], Trials]
+# A mended reader must not be hidden by what the faulty one gave. Taken at import, as the files may change later.
+_CODE_KEY = [
+    *(hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(Path(__file__).parent.rglob("*.py"))),
+    *(__version__, mne.__version__, np.__version__, scipy.__version__),
+]
 
 
 def cached_trials(
@@ -103,15 +108,7 @@ def _store(trials: Trials, messages: list[str], identity: SourceIdentity, states
 
 
 def _path_for(identity: SourceIdentity, folder: Path) -> Path:
-    return entry_path(folder, identity.settings_key, digest([identity.key, _code_key()]))
-
-
-@functools.cache
-def _code_key() -> list[str]:
-    """The code that reads and cuts, since a mended reader must not be hidden by what the faulty one gave."""
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return [code, __version__, mne.__version__, np.__version__, scipy.__version__]
+    return entry_path(folder, identity.settings_key, digest([identity.key, _CODE_KEY]))
 
 
 @contextmanager

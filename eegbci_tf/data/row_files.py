@@ -99,7 +99,7 @@ class Scratch:
             except OSError as error:
                 raise FileError(
                     f"Cannot keep trials on disk in {self._file.folder}: {error.strerror}. "
-                    "Free some space, or name another folder with EEGBCI_CACHE."
+                    "Free some space, name another folder with EEGBCI_CACHE, or raise EEGBCI_MEMORY_MB."
                 ) from error
         return self._file.array(offset, (n_trials, *block.shape[1:]), block.dtype)
 
