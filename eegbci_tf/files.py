@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 
 
-def _usable(path: PathLike) -> Path:
+def usable_path(path: PathLike) -> Path:
+    """`path` with `~` expanded, or a `FileError` if the system cannot even look it up."""
     try:
         expanded = Path(path).expanduser()
         expanded.exists()
@@ -28,7 +29,7 @@ def _usable(path: PathLike) -> Path:
 
 def require_readable(path: PathLike) -> Path:
     """Return `path`, or raise a `FileError` if it is missing or empty."""
-    path = _usable(path)
+    path = usable_path(path)
     if not path.exists():
         raise FileError(f"The file {path} does not exist.")
     if path.is_file() and path.stat().st_size == 0:
@@ -54,7 +55,7 @@ def reading(path: PathLike, kind: str = "what its name says") -> Iterator[None]:
 
 def require_writable(path: PathLike, *, directory: bool = False) -> Path:
     """Return `path`, or raise a `FileError` if it could not be written. Call it before long work."""
-    path = _usable(path)
+    path = usable_path(path)
     if path.exists() and path.is_dir() != directory:
         found, needed = ("a file", "a folder") if directory else ("a folder", "a file")
         raise FileError(f"Cannot write {path}: it is {found}, and the output is {needed}.")

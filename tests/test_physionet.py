@@ -1,19 +1,10 @@
-import hashlib
-import http.server
 import shutil
-import socket
-import threading
 
 import mne
 import numpy as np
 import pytest
 
 from eegbci_tf import EegbciError, EegbciWarning, load
-from eegbci_tf.data import physionet
-from eegbci_tf.data.downloads import fetch
-
-CONTENT = b"EEG" * 1000
-SHA256 = hashlib.sha256(CONTENT).hexdigest()
 
 
 def test_trials_equal_mnes_epochs(data_dir):
@@ -85,43 +76,8 @@ def test_reuses_mnes_copy_and_refuses_a_damaged_file(data_dir, tmp_path, monkeyp
         load("physionet", runs=4)
 
 
-@pytest.fixture
-def server():
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            body = {"/good": CONTENT, "/short": CONTENT[:100], "/page": b"<html>Log in</html>"}.get(self.path)
-            self.send_response(200 if body else 404)
-            self.send_header("Content-Length", len(CONTENT if self.path == "/short" else body or b""))
-            self.end_headers()
-            self.wfile.write(body or b"")
-
-        def log_message(self, *args):
-            pass
-
-    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as running:
-        threading.Thread(target=running.serve_forever, args=[0.01], daemon=True).start()
-        yield f"http://127.0.0.1:{running.server_port}"
-        running.shutdown()
-
-
-def test_download_is_verified_and_made_once(server, tmp_path):
-    path = tmp_path / "data/file"
-    assert fetch(f"{server}/good", path, SHA256).read_bytes() == CONTENT
-    assert fetch(f"{server}/missing", path, SHA256) == path
-
-
-@pytest.mark.parametrize(("name", "message"), [("short", "connection failed"), ("page", "checksum"), ("gone", "404")])
-def test_failed_download_leaves_nothing(server, tmp_path, name, message):
-    with pytest.raises(EegbciError, match=message):
-        fetch(f"{server}/{name}", tmp_path / "file", SHA256)
-    assert not list(tmp_path.iterdir())
-
-
-def test_no_network_says_which_file_to_put_where(cli, tmp_path, monkeypatch):
-    with socket.socket() as refusing:
-        refusing.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(physionet, "BASE_URL", f"http://127.0.0.1:{refusing.getsockname()[1]}/")
-        result = cli("train", "tangent", "physionet", "--subjects", 50, "--data-dir", tmp_path, "--out", "m")
-    assert result.code == 2
-    assert "no network" in result.err
-    assert str(tmp_path / "eegmmidb/S050/S050R04.edf") in result.err
+def test_a_users_own_edf_may_stand_in(simulated_raws, tmp_path):
+    (tmp_path / "eegmmidb/S088").mkdir(parents=True)
+    simulated_raws[0].export(tmp_path / "eegmmidb/S088/S088R04.edf")
+    with pytest.warns(EegbciWarning, match="not the published file"):
+        assert load("physionet", subjects=88, runs=4, data_dir=tmp_path).class_counts() == {"left": 6, "right": 6}

@@ -1,55 +1,119 @@
 """`eegbci info`."""
 
 import textwrap
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from eegbci_tf.cli import options, output
 from eegbci_tf.errors import SettingError, listed
+from eegbci_tf.files import require_writable
+
+DEFAULT_PLOT = "eegbci-info.png"
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_LONGEST_CODE = 40
 
 
 @options.reads_data
 def info(
     data: options.Data,
     source: Annotated[
-        list[str], typer.Argument(metavar="SOURCE...", help="simulated, physionet, recordings, or a decoder.")
+        list[str], typer.Argument(metavar="SOURCE...", help=f"{options.DATA_SET_NAMES}, recordings, or a decoder.")
     ],
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="[FILE]",
+            help=f"Draw the signal, the spectrum and each class's band power. Default: {DEFAULT_PLOT}.",
+        ),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what recordings or a saved decoder hold."""
+    """Show what recordings or a saved decoder hold, and what is wrong with them."""
     from eegbci_tf.decoding.storage import describe_decoder_file, is_decoder_file
 
     if any(map(is_decoder_file, source)):
-        if len(source) > 1:
-            raise SettingError("Give info one decoder file on its own.")
+        if len(source) > 1 or plot is not None:
+            raise SettingError("Give info one decoder file on its own. --plot is for recordings.")
         summary, say = describe_decoder_file(source[0]), _say_decoder
     else:
-        from eegbci_tf.data.sources import parse_names, read_recordings
-        from eegbci_tf.data.summary import summarise
-
-        names, chosen = parse_names(data.pop("channels", None)), data.pop("events", None)
-        data.pop("window", None)
-        summary, say = summarise(read_recordings(source, **data), names, chosen), _say_recordings
+        summary, say = _summarise(source, data, plot and _picture_path(plot)), _say_recordings
     if as_json:
         output.say_json(summary)
     else:
         say(summary)
 
 
+def _picture_path(plot: Path) -> Path:
+    if plot.is_dir() or not plot.suffix:
+        plot /= DEFAULT_PLOT
+    if plot.suffix.lower() not in PICTURE_SUFFIXES:
+        raise SettingError(f"--plot writes {listed(PICTURE_SUFFIXES)}, not {plot.suffix}.")
+    return require_writable(plot)
+
+
+def _summarise(source: list[str], data: options.Data, plot: Path | None) -> dict[str, Any]:
+    from eegbci_tf.data.sources import parse_names, read_recordings
+    from eegbci_tf.data.summary import summarise
+
+    choice = {name: data.pop(name, None) for name in ("channels", "events", "window")}
+    choice["channels"] = parse_names(choice["channels"])
+    recordings = read_recordings(source, **data)
+    if plot is None:
+        return summarise(recordings, sfreq=data.get("sfreq"), **choice)
+
+    from eegbci_tf.evaluation.overview import Overview
+    from eegbci_tf.evaluation.plots import save_figure
+
+    overview = Overview(**choice)
+    summary = summarise(map(overview.add, recordings), sfreq=data.get("sfreq"), **choice)
+    save_figure(overview.figure(), plot)
+    return summary | {"plot": str(plot)}
+
+
 def _say_recordings(summary: dict[str, Any]) -> None:
-    shown_channels = None
+    above: dict[str, str] = {}
     for entry in summary["recordings"]:
         seconds = entry["n_samples"] / entry["sfreq"]
         output.say(f"{entry['name']}: {entry['n_samples']:,} samples at {entry['sfreq']:g} Hz ({seconds:.1f} s)")
-        names = "as above" if entry["channels"] == shown_channels else " ".join(entry["channels"])
-        _say_field("channels", f"{len(entry['channels'])}: {names}")
-        shown_channels = entry["channels"]
-        if entry["left_out"]:
-            _say_field("left out", listed(f"{name} ({reason})" for name, reason in entry["left_out"].items()))
-        _say_field("events", _counts(entry["events"], entry["meanings"]))
+        # How a file was read is said once, however many runs were read alike.
+        reading = _how_read(entry)
+        for name, text in [*reading.items(), *_content(entry, summary["window"]).items()]:
+            if text and above.get(name) != text:
+                _say_field(name, text)
+            elif text and name == "channels":
+                _say_field(name, f"{len(entry['channels'])}: as above")
+        above = reading
     if len(summary["recordings"]) > 1:
-        output.say(f"In all: {len(summary['recordings'])} recordings; events {_counts(summary['events'], {})}")
+        trials = f"; trials {_counts(summary['trials'], {})}" if "trials" in summary else ""
+        output.say(f"In all: {len(summary['recordings'])} recordings; events {_counts(summary['events'], {})}{trials}")
+    if "plot" in summary:
+        output.say(f"Wrote {summary['plot']}.")
+
+
+def _how_read(entry: dict[str, Any]) -> dict[str, str]:
+    notes = [note if topic == "format" else f"{topic}: {note}" for topic, note in entry["notes"].items()]
+    if entry["sfreq"] != entry["recorded_sfreq"]:
+        notes.append(f"resampled from {entry['recorded_sfreq']:g} Hz")
+    return {
+        "read as": "\n".join(notes),
+        "channels": f"{len(entry['channels'])}: {' '.join(entry['channels'])}",
+        "left out": listed((f"{name} ({reason})" for name, reason in entry["left_out"].items()), 24),
+    }
+
+
+def _content(entry: dict[str, Any], window: tuple[float, float] | None) -> dict[str, str]:
+    several = [kind for kind in ("subject", "session", "run") if isinstance(entry[kind], list)]
+    return {
+        "holds": "; ".join(f"{kind}s {listed(entry[kind])}" for kind in several),
+        "epochs": "from {:g} to {:g} s after the cue".format(*entry["epoch_window"]) if entry["epoch_window"] else "",
+        "events": _counts(entry["events"], entry["meanings"]),
+        "not used": _counts(entry["other_events"], entry["meanings"]) if entry["other_events"] else "",
+        "bad spans": _counts(entry["bad_spans"], {}) if entry["bad_spans"] else "",
+        "rejected": f"{entry['n_rejected']}, flagged by the data set and kept" if entry["n_rejected"] else "",
+        "trials": "{}, from {:g} to {:g} s".format(_counts(entry["trials"], {}), *window) if window else "",
+    }
 
 
 def _say_decoder(summary: dict[str, Any]) -> None:
@@ -74,8 +138,11 @@ def _as_setting(value: Any) -> str:
 
 def _counts(counts: dict[str, int], meanings: dict[str, str]) -> str:
     names = {code: f"{code} = {meanings[code]}" if code in meanings else code for code in counts}
+    names = {code: name if len(name) <= _LONGEST_CODE else f"{name[:_LONGEST_CODE]}..." for code, name in names.items()}
     return listed((f"{names[code]} ({count})" for code, count in counts.items()), 40) or "none"
 
 
 def _say_field(name: str, text: str) -> None:
-    output.say(textwrap.fill(text, 100, initial_indent=f"  {name:<10}", subsequent_indent=" " * 12))
+    for number, line in enumerate(text.split("\n")):
+        title = f"  {'' if number else name:<10}"
+        output.say(textwrap.fill(line, 100, initial_indent=title, subsequent_indent=" " * 12, break_on_hyphens=False))

@@ -5,11 +5,12 @@ Commands import the rest of the package inside their functions, which keeps `--h
 
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eegbci_tf.cli import cache, demo, evaluate, export, fetch, info, output, predict, train
+from eegbci_tf.cli import cache, demo, evaluate, export, fetch, info, options, output, predict, train
 from eegbci_tf.errors import EegbciError
 from eegbci_tf.version import __version__
 
@@ -57,6 +58,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if argv is None else argv)
     debug = "--debug" in arguments
     rewritten = _repeat_list_option([argument for argument in arguments if argument != "--debug"], "--unlabelled")
+    rewritten = _with_plot_file(rewritten)
     # Only when it reads sys.argv itself does the parser expand wildcards on Windows.
     run_with = None if argv is None and rewritten == arguments else rewritten
     try:
@@ -67,6 +69,18 @@ def main(argv: Sequence[str] | None = None) -> None:
             raise
         output.complain("Error", str(error) if isinstance(error, EegbciError) else "Out of memory. Use fewer subjects.")
         sys.exit(USER_ERROR)
+
+
+def _with_plot_file(arguments: list[str]) -> list[str]:
+    """A bare `info --plot` gets its default file. The parser has no optional values, and would take a source for it."""
+    if arguments[:1] != ["info"] or "--plot" not in arguments:
+        return arguments
+    after = arguments.index("--plot") + 1
+    value = arguments[after] if after < len(arguments) else "-"
+    is_source = Path(value).is_file() or value in options.DATA_SET_NAMES.split(", ")
+    if value.lower().endswith(info.PICTURE_SUFFIXES) or not (value.startswith("-") or is_source):
+        return arguments
+    return [*arguments[:after], info.DEFAULT_PLOT, *arguments[after:]]
 
 
 def _repeat_list_option(arguments: list[str], option: str) -> list[str]:

@@ -63,7 +63,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         data = {name: value for name in _DATA_OPTIONS if (value := arguments.pop(name, None)) is not None}
         if "window" in data:
-            data["window"] = _parse_value(data["window"])
+            data["window"] = parse_value(data["window"])
         command(data=data, **arguments)
 
     own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "data"]
@@ -95,7 +95,7 @@ def make_decoders(recipes: Iterable[str], settings: list[str] | None, seed: int)
                 "parameter", name, sorted({key for decoder in addressed for key in decoder.get_params()})
             )
         for decoder in takers:
-            decoder.set_params(**{name: text.split(",") if name == "channels" else _parse_value(text)})
+            decoder.set_params(**{name: text.split(",") if name == "channels" else parse_value(text)})
     for decoder in decoders.values():
         decoder.check_params()
     return decoders
@@ -113,7 +113,7 @@ def require_output(out: Path, inputs: Iterable[str | Path], kind: str, is_of_kin
         raise FileError(f"--out would overwrite {out}, which is not {kind}. Choose another name, or delete it.")
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """A number, a tuple from `8,30` or `8-30`, `None` or a Boolean if the text is one; else the text."""
     literal = re.sub(r"^([\d.]+)-([\d.]+)$", r"\1,\2", text.strip())
     try:

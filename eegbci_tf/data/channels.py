@@ -1,5 +1,6 @@
 """Channel names: tidying them, and matching them whatever their order, case or padding."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
@@ -8,6 +9,12 @@ from typing import Any
 from eegbci_tf.errors import DataError, listed
 
 _PADDING = " .\t\0"
+# EDF and its kin carry no channel types, so only a name can tell.
+_NOT_EEG = re.compile(
+    r"[hvlr]?eog|(?<![a-z])([hv]eo|e[ck]g|emg|acc|gyro|resp|gsr|trig|marker|event|status|sti(m|\b|\d)|aux|exg\d$)"
+    r"|^(counter|time|battery|c?q_)",
+    re.IGNORECASE,
+)
 
 
 def channel_key(name: str) -> str:
@@ -30,6 +37,16 @@ def tidy_names(names: Sequence[str]) -> list[str]:
     spelling = {name.casefold(): name for name in standard_montage().ch_names}
     bare = [name.strip(_PADDING) or name for name in names]
     return [spelling.get(name.casefold(), name) for name in bare]
+
+
+def numbered_names(n_channels: int) -> list[str]:
+    """What channels without names are called."""
+    return [f"Ch{number}" for number in range(1, n_channels + 1)]
+
+
+def not_eeg(names: Sequence[str]) -> dict[str, str]:
+    """Those that are called EOG, ECG, Accel and the like, as `Recording.left_out` holds them."""
+    return {name: "not EEG by its name" for name in names if _NOT_EEG.search(name)}
 
 
 def require_distinct(names: Sequence[str]) -> None:

@@ -9,7 +9,16 @@ import numpy as np
 
 from eegbci_tf.data import quality
 from eegbci_tf.data.channels import channel_key, match_channels
-from eegbci_tf.data.events import Events, MeaningCheck, describe_events, labels_for, parse_events
+from eegbci_tf.data.events import (
+    Events,
+    MeaningCheck,
+    Spellings,
+    describe_events,
+    labels_for,
+    match_events,
+    parse_events,
+    with_named_spans_as_cues,
+)
 from eegbci_tf.data.mne_objects import MARKED_BAD
 from eegbci_tf.data.recording import ORIGINS, Recording
 from eegbci_tf.data.trials import UNLABELLED, Trials, Window
@@ -29,6 +38,7 @@ def cut_trials(
     channels: Sequence[str] | None = None,
     sfreq: float | None = None,
     choose_labels: Callable[[Recording], dict[str, str]] | None = None,
+    allow_copies: bool = False,
     keep: Callable[[Trials], Trials] = lambda part: part,
 ) -> Trials:
     """One `Trials` from all the recordings. `eegbci_tf.load` describes the options.
@@ -47,9 +57,11 @@ def cut_trials(
     unmatched, found, check_meanings = set(wanted or ()), Counter[str](), MeaningCheck()
     parts: dict[str, Trials] = {}
     name_of_content: dict[bytes, str] = {}
+    respell = Spellings()
     for recording in recordings:
+        recording = with_named_spans_as_cues(recording, wanted or ())
         content = hashlib.sha1(np.ascontiguousarray(recording.signal).data, usedforsecurity=False).digest()
-        if content in name_of_content:
+        if content in name_of_content and not allow_copies:
             raise DataError(
                 f"{name_of_content[content]} and {recording.name} hold the same signal. "
                 "Give each recording once, or a decoder could be tested on what it was trained on."
@@ -57,11 +69,13 @@ def cut_trials(
         name = recording.name if recording.name not in parts else f"{recording.name} (no. {len(parts) + 1})"
         name_of_content[content] = name
         labels = choose_labels(recording) if choose_labels else labels_for(recording, wanted)
+        labels = labels if wanted or choose_labels else respell(labels)
         if not labels:
             raise _no_events(recording, wanted)
         check_meanings(recording, labels)
         found.update(recording.codes)
         unmatched -= {*recording.codes, *map(recording.meanings.get, recording.codes)}
+        unmatched -= set(match_events(recording, wanted or ()).values())
         parts[name] = keep(_cut(recording, labels, window, channels))
     if unmatched:
         counts = [f"{code} ({count})" for code, count in sorted(found.items())]
@@ -71,7 +85,10 @@ def cut_trials(
 
 def _no_events(recording: Recording, wanted: dict[str, str] | None) -> DataError:
     if not recording.codes:
-        return DataError(f"There are no events in {recording.name}: no annotations and none on a stim channel.")
+        return DataError(
+            f"There are no events in {recording.name}: no annotations, markers or labels. If they are in another "
+            "file, name it with --events-file; if in a table's column, with --label-column."
+        )
     return DataError(
         f"No events in {recording.name} match {listed(wanted) if wanted else 'the classes'}. "
         f"Events found: {describe_events(recording)}. Choose among them with --events."
@@ -98,7 +115,9 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
     inside = (firsts >= 0) & (firsts + n_times <= recording.n_samples)
     clean = np.ones(len(chosen), dtype=bool)
     for bad_start, bad_end in recording.bad_spans:
-        clean &= (firsts >= bad_end) | (firsts + n_times <= bad_start)
+        # A break between the cue and the window would shift the window.
+        lead, lag = (max(offset, 0), max(-offset - n_times, 0)) if bad_start == bad_end else (0, 0)
+        clean &= (firsts - lead >= bad_end) | (firsts + n_times + lag <= bad_start)
     drops = {"run past an end of the recording": ~inside, "touch a bad span or a break": inside & ~clean}
     reasons = " and ".join(f"{dropped.sum()} {reason}" for reason, dropped in drops.items() if dropped.any())
     kept = inside & clean
@@ -116,6 +135,7 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
             "Choose the events with --events, or shorten --window."
         )
 
+    recording = with_names(recording, channels)
     rows, kept_events = _choose_rows(recording, channels), recording.with_events(chosen)
     return Trials(
         np.stack([recording.signal[rows, first : first + n_times] for first in firsts]),
@@ -146,7 +166,8 @@ def _with_consecutive_cues(
     if too_short := (wanted & (counts == 0)).sum():
         warn(f"{recording.name}: left out {too_short} of {wanted.sum()} stretches, which are shorter than the window.")
     cues = np.concatenate([cue + n_times * np.arange(count) for cue, count in zip(recording.cues, counts, strict=True)])
-    return replace(recording, cues=cues, codes=np.repeat(recording.codes, counts).tolist(), lengths=None)
+    repeated = recording.with_events(np.repeat(np.arange(len(counts)), counts))
+    return replace(repeated, cues=cues, lengths=None, onsets=None)
 
 
 def _choose_events(recording: Recording, labels: dict[str, str]) -> np.ndarray:
@@ -164,6 +185,15 @@ def _choose_events(recording: Recording, labels: dict[str, str]) -> np.ndarray:
                 f"Choose the classes with --events. Events found: {describe_events(recording)}."
             )
     return np.array(list(event_at.values()), dtype=int)
+
+
+def with_names(recording: Recording, names: Sequence[str] | None) -> Recording:
+    """A recording that only numbers its channels takes `names`, if they are one for each and not a choice of them."""
+    numbers = set(map(channel_key, recording.eeg_channels))
+    if not recording.unnamed or len(names or ()) != len(numbers) or numbers & set(map(channel_key, names or ())):
+        return recording
+    renamed = dict(zip(recording.eeg_channels, names or (), strict=True))
+    return replace(recording, channels=[renamed.get(name, name) for name in recording.channels], unnamed=False)
 
 
 def _choose_rows(recording: Recording, channels: Sequence[str] | None) -> list[int]:

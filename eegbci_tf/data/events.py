@@ -1,7 +1,12 @@
 """Which of a recording's events become trials, and with what labels."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from eegbci_tf.data.mne_objects import tidy_code
 from eegbci_tf.data.recording import Recording
@@ -37,15 +42,57 @@ def parse_events(events: Events) -> dict[str, str]:
 
 def labels_for(recording: Recording, events: Mapping[str, str] | None) -> dict[str, str]:
     """`{code: label}` for those of the recording's codes that become trials. A meaning may name a code."""
-    codes = recording.event_counts()
     if events is None:
-        return dict(recording.classes or {code: code for code in codes})
-    labels = {}
-    for code in codes:
-        key = code if code in events else recording.meanings.get(code)
-        if key is not None and key in events:
-            labels[code] = events[key]
-    return labels
+        return dict(recording.classes or {code: code for code in recording.event_counts()})
+    return {code: events[name] for code, name in match_events(recording, events).items()}
+
+
+def match_events(recording: Recording, names: Collection[str]) -> dict[str, str]:
+    """`{code: name}` for the codes that are named. A name that fits no code exactly may fit one loosely."""
+    codes = recording.event_counts()
+    exact = {code: name for code in codes for name in (recording.meanings.get(code), code) if name and name in names}
+    loose = {_loosely(name): name for name in names if name not in codes and name not in recording.meanings.values()}
+    matches = {code: exact.get(code) or loose.get(_loosely(recording.meanings.get(code, code))) for code in codes}
+    matches = {code: name or loose.get(_loosely(code)) for code, name in matches.items()}
+    return {code: name for code, name in matches.items() if name is not None}
+
+
+def _loosely(code: str) -> str:
+    """Without case, BrainVision's kind of marker, or the decimal that MATLAB gives a whole number."""
+    return re.sub(r"^(stimulus|comment)/|(?<=\d)\.0$", "", code.casefold())
+
+
+def with_named_spans_as_cues(recording: Recording, names: Collection[str]) -> Recording:
+    """An annotation such as `bad` marks unusable signal, unless it is named as an event."""
+    wanted = set(map(_loosely, names))
+    named = {text: spans for text, spans in recording.named_spans.items() if _loosely(text) in wanted}
+    if not named:
+        return recording
+    added = [(int(start), text) for text, spans in named.items() for start, _ in spans]
+    events = sorted([*zip(recording.cues.tolist(), recording.codes, strict=True), *added])
+    cleared = Counter(span for spans in named.values() for span in spans)
+    return replace(
+        recording,
+        cues=np.array([cue for cue, _ in events]),
+        codes=[code for _, code in events],
+        bad_spans=list((Counter(recording.bad_spans) - cleared).elements()),
+        named_spans={text: spans for text, spans in recording.named_spans.items() if text not in named},
+    )
+
+
+class Spellings:
+    """Makes `Left` in one recording and `left` in the next one class, under the first spelling."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, str] = {}
+
+    def __call__(self, labels: Mapping[str, str]) -> dict[str, str]:
+        # A recording that has both spellings means two classes.
+        uses = Counter(label.casefold() for label in set(labels.values()))
+        return {
+            code: self._seen.setdefault(label.casefold(), label) if uses[label.casefold()] == 1 else label
+            for code, label in labels.items()
+        }
 
 
 def describe_events(recording: Recording) -> str:

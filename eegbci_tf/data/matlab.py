@@ -30,6 +30,13 @@ def read_variables(path: Path) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
+def as_structs(value: Any, field: str) -> list[Any]:
+    """An array of structs as a list, also if it has one entry. Version 7.3 gives one as a list for each `field`."""
+    if isinstance(value, dict) and isinstance(value.get(field), list):
+        return [dict(zip(value, entry, strict=False)) for entry in zip(*value.values(), strict=False)]
+    return list(value) if isinstance(value, list) else [value] if isinstance(value, dict) else []
+
+
 def _unpacked(file: IO[bytes], path: Path) -> IO[bytes]:
     """A version 5 file with nothing compressed. SciPy would unpack without bound."""
     file.seek(0)

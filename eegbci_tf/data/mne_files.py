@@ -3,44 +3,48 @@
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import mne
 
+from eegbci_tf.data import eeglab, quality
+from eegbci_tf.data.archives import require_gzip_within_limits
+from eegbci_tf.data.companions import BRAINVISION_SUFFIXES, brainvision_names, require_beside
 from eegbci_tf.data.mne_objects import from_epochs, from_raw
 from eegbci_tf.data.recording import Recording
-from eegbci_tf.errors import EegbciError, FileError, warn
-from eegbci_tf.files import PathLike, require_readable
+from eegbci_tf.data.units import SURELY_MICROVOLTS
+from eegbci_tf.errors import FileError, warn
+from eegbci_tf.files import PathLike, reading, require_readable
+from eegbci_tf.limits import require_signal, require_within
 
+_FORMATS = {".edf": "EDF", ".bdf": "BDF", ".gdf": "GDF", ".vhdr": "BrainVision", ".set": "EEGLAB", ".fif": "FIF"}
 # MNE only warns of these, and returns the part of the file that is left.
 _CUT_OFF = re.compile(r"Invalid tag with only|tag directory missing|does not match the file size")
 _MARKERS_PAST_END = re.compile(r"Omitted \d+ annotation")
 # Of no consequence here: file naming, metadata that is not used, and a last event that overhangs.
 _HARMLESS = re.compile(
     r"naming conventions|Limited \d+ annotation|(high|low)pass|measurement date|head radius|coordinate|montage"
-    r"|duplicates for: \{'EEG'\}",
+    r"|duplicates for: \{'EEG'\}|'boundary' events|multiple events",
     re.IGNORECASE,
 )
 
 
 def read_file(path: PathLike) -> Recording:
-    """Read a continuous recording, or epochs in a FIF file."""
+    """Read a continuous recording, or epochs in a FIF or EEGLAB file."""
     path = require_readable(path)
     suffix = path.suffix.lower()
     if path.is_dir() and suffix not in (".mff", ".ds", ".mefd"):
         raise FileError(f"{path} is a folder. Name the recordings in it, such as {path / '*.edf'}.")
-    unfinished = suffix in (".edf", ".bdf") and _check_edf(path)
-    try:
-        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-            warnings.simplefilter("always")
-            if path.name.lower().endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-                recording = from_epochs(mne.read_epochs(path), path.name)
-            else:
-                recording = from_raw(mne.io.read_raw(path, preload=True), path.name)
-    except (EegbciError, MemoryError):
-        raise
-    except Exception as error:
-        # MNE's many readers raise nearly every kind of exception on a damaged file.
-        raise _unreadable(path, error) from error
+    with reading(path):
+        unfinished = suffix in (".edf", ".bdf") and _check_edf(path)
+    with reading(path), warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        recording = _read(path)
+    kind = _FORMATS.get(Path(path.name.lower().removesuffix(".gz")).suffix, suffix)
+    recording.notes = {"format": f"{kind}{' epochs' if recording.extent else ''}, read by MNE", **recording.notes}
+    if suffix == ".gdf" and quality.amplitude_of(recording.signal) > SURELY_MICROVOLTS:
+        recording.signal *= 1e-6
+        recording.notes["unit"] = "µV, judged by the signal's size: MNE does not know the header's unit"
 
     for message in dict.fromkeys(str(item.message) for item in caught if item.category is RuntimeWarning):
         # BrainVision's data file states no length; only its markers show that some is missing.
@@ -51,33 +55,89 @@ def read_file(path: PathLike) -> Recording:
     return recording
 
 
-def _unreadable(path: Path, error: Exception) -> FileError:
-    detail = " ".join(str(error).split())[:200] or type(error).__name__
-    if detail.startswith("Unsupported file type"):
-        return FileError(
-            f"Cannot read {path}: MNE has no reader for {path.suffix or 'files with no extension'}. "
-            "It reads .edf, .bdf, .gdf, .vhdr, .set and .fif, among others."
-        )
-    if isinstance(error, OSError) and error.errno is not None:
-        return FileError(f"Cannot read {path}: {detail}")
-    return FileError(f"Cannot read {path}: it is cut off, damaged or not what its name says ({detail}).")
+def _read(path: Path) -> Recording:
+    suffix = path.suffix.lower()
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        _check_fif(path)
+        if mne.what(path) == "epochs":
+            epochs = mne.read_epochs(path, preload=False)
+            require_signal(len(epochs.ch_names), len(epochs.events) * len(epochs.times), path)
+            return from_epochs(epochs.load_data(), path.name)
+    elif suffix == ".set":
+        fields = eeglab.checked_fields(path)
+        if fields.get("trials", 1) > 1:
+            return eeglab.read_epochs(path, fields)
+    elif suffix in BRAINVISION_SUFFIXES:
+        _check_brainvision(path)
+    elif suffix == ".gdf":
+        _check_gdf(path)
+    raw = _open_raw(path)
+    # Formats that are not checked above may name a data file too.
+    for part in filter(None, raw.filenames):
+        if not Path(part).parent.resolve().is_relative_to(path.parent.resolve()) and not path.samefile(part):
+            require_beside(path, str(Path(part).absolute()))
+    require_signal(len(raw.ch_names), raw.n_times, path)
+    return from_raw(raw.load_data(), path.name)
+
+
+def _open_raw(path: Path) -> Any:
+    try:
+        return mne.io.read_raw(path)
+    except ValueError as error:
+        if not str(error).startswith("Unsupported file type"):
+            raise
+        raise FileError(
+            f"Cannot read {path}: there is no reader for {path.suffix or 'files with no extension'}. There are for "
+            ".edf, .bdf, .gdf, .vhdr, .set, .fif, .xdf, .mat, .npz, .csv, .tsv and .txt, among others."
+        ) from error
+
+
+def _check_fif(path: Path) -> None:
+    """Follow a split file from part to part. MNE would go to any folder, and round a loop for ever."""
+    from mne._fiff.open import _get_next_fname, fiff_open
+
+    parts = [path.absolute()]
+    while parts[-1].exists():
+        if parts[-1].suffix.lower() == ".gz":
+            require_gzip_within_limits(parts[-1])
+        file, tree, _ = fiff_open(parts[-1])
+        with file:
+            following = _get_next_fname(file, parts[-1], tree)
+        if following is None:
+            return
+        if following in parts:
+            raise ValueError("its parts name one another in a loop")
+        require_beside(path, following.name if following.parent == parts[0].parent else str(following))
+        parts.append(following)
+
+
+def _check_brainvision(path: Path) -> None:
+    for name in brainvision_names(path):
+        named = require_beside(path, name)
+        require_within("FILE_BYTES", named.stat().st_size if named.exists() else 0, f"The size of {named}")
+    for count in re.findall(rb"(?i)NumberOfChannels\s*[=:]\s*\+?([\d_]+)", path.read_bytes()):
+        require_signal(int(count), 0, path)
+
+
+def _check_gdf(path: Path) -> None:
+    with path.open("rb") as file:
+        header = file.read(256)
+    if not header.startswith(b"GDF"):
+        raise ValueError("no valid header")
+    require_signal(int.from_bytes(header[252 : 256 if float(header[4:8]) < 1.9 else 254], "little"), 0, path)
 
 
 def _check_edf(path: Path) -> bool:
     """Compare an EDF or BDF file's size with its header. Returns whether the header leaves it open."""
-    try:
-        with path.open("rb") as file:
-            header = file.read(256)
-            header_size, n_records, n_signals = (
-                int(header[184:192]),
-                int(header[236:244]),
-                int(header[252:256]),
-            )
+    with path.open("rb") as file:
+        header = file.read(256)
+        try:
+            header_size, n_records, n_signals = int(header[184:192]), int(header[236:244]), int(header[252:256])
+            require_signal(n_signals, 0, path)
             file.seek(256 + 216 * n_signals)
             samples = sum(int(file.read(8)) for _ in range(n_signals))
-    except (ValueError, OSError) as error:
-        cause = error if isinstance(error, OSError) and error.errno != 22 else ValueError("no valid header")
-        raise _unreadable(path, cause) from error
+        except ValueError as error:
+            raise ValueError("no valid header") from error
     expected = header_size + n_records * samples * (3 if path.suffix.lower() == ".bdf" else 2)
     if path.stat().st_size < expected:
         raise FileError(

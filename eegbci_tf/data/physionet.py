@@ -79,10 +79,15 @@ def locate(
     return [file.path if file in stand_ins else next(fetched) for file in published]
 
 
+def is_run(name: str, codes: Sequence[str]) -> bool:
+    """Whether a file's name and its events' codes are this data set's."""
+    return bool(_FILE_NAME.fullmatch(name)) and set(codes) <= {"T0", "T1", "T2"}
+
+
 def identify(recording: Recording) -> None:
     """If the recording is one of this data set's files, fill in its subject, run and meanings."""
     match = _FILE_NAME.fullmatch(recording.name)
-    if match and set(recording.codes) <= {"T0", "T1", "T2"}:
+    if match and is_run(recording.name, recording.codes):
         recording.subject, recording.run = int(match[1]), int(match[2])
         recording.meanings = {"T0": "rest", **RUN_CLASSES[recording.run]}
 

@@ -6,6 +6,7 @@ import numpy as np
 PLAUSIBLE_VOLTS = (2e-8, 5e-3)
 # Ratios of two amplitudes. Units differ by 1,000 at least, and sessions by far less than 10.
 SUSPECT_RATIO, OTHER_UNIT_RATIO = 10, 200
+_N_PIECES, _PIECE_SAMPLES = 15, 1000
 
 
 def channel_spread(X: np.ndarray) -> np.ndarray:
@@ -23,6 +24,20 @@ def typical_amplitude(spread: np.ndarray) -> float:
     """The median of `channel_spread`'s result over the channels that are not flat; 0 if all are."""
     live = spread[~flat_channels(spread)]
     return float(np.median(live)) if live.size else 0.0
+
+
+def amplitude_of(signal: np.ndarray) -> float:
+    """`typical_amplitude` of trials, or of a continuous `(channels, samples)` by a few pieces. NaN is ignored."""
+    if signal.size == 0:
+        return 0.0
+    if signal.ndim == 2:
+        length = min(signal.shape[1], _PIECE_SAMPLES)
+        starts = np.linspace(0, signal.shape[1] - length, _N_PIECES).astype(int)
+        signal = np.stack([signal[:, start : start + length] for start in starts])
+    with np.errstate(all="ignore"):
+        spreads = np.nan_to_num([channel_spread(piece[None]) for piece in signal], posinf=0)
+    amplitudes = [amplitude for spread in spreads if (amplitude := typical_amplitude(spread))]
+    return float(np.median(amplitudes)) if amplitudes else 0.0
 
 
 def scale_warning(amplitude: float) -> str | None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from eegbci_tf.data.arrays import from_arrays, read_numpy_file
 from eegbci_tf.data.bnci import gdf, mat
 from eegbci_tf.data.matlab import read_variables
 from eegbci_tf.data.matrices import from_matrix
@@ -12,7 +14,9 @@ from eegbci_tf.data.mne_files import read_file
 from eegbci_tf.data.read_options import ReadOptions
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.tables import TABLE_SUFFIXES, read_table, with_events_file
-from eegbci_tf.errors import DataError, listed
+from eegbci_tf.data.xdf import read_xdf
+from eegbci_tf.data.xdf_file import XDF_SUFFIXES
+from eegbci_tf.errors import DataError
 from eegbci_tf.files import PathLike, require_readable
 from eegbci_tf.limits import require_within
 
@@ -29,19 +33,26 @@ def _read(path: Path, options: ReadOptions, label_files: Sequence[Path]) -> list
     if path.name.lower().endswith(TABLE_SUFFIXES):
         return [read_table(path, options)]
     if suffix == ".mat":
-        return _read_mat(path, options)
+        return _from_variables(read_variables(path), path, options)
+    if suffix in (".npz", ".npy"):
+        return [from_arrays(read_numpy_file(path), path.name, options)]
+    if path.name.lower().endswith(XDF_SUFFIXES):
+        return [read_xdf(path, options)]
     recording = read_file(path)
     if suffix == ".gdf" and gdf.is_competition_file(recording, path):
         return gdf.split_session(recording, path, label_files)
     return [recording]
 
 
-def _read_mat(path: Path, options: ReadOptions) -> list[Recording]:
-    variables = read_variables(path)
+def _from_variables(variables: dict[str, Any], path: Path, options: ReadOptions) -> list[Recording]:
+    """A MATLAB file's name says little: BNCI's recordings and the competition's labels share theirs."""
     if runs := mat.runs_in(variables):
         return mat.from_runs(runs, path)
     if gdf.LABEL_VARIABLE in variables:
         raise DataError(f"{path.name} holds only labels. Give it together with their recording, {path.stem}.gdf.")
-    if len(variables) != 1:
-        raise DataError(f"{path.name} must hold one matrix, and holds: {listed(variables) or 'nothing'}.")
-    return from_matrix(np.asarray(next(iter(variables.values()))), path, options)
+    if len(variables) == 1:
+        (value,) = variables.values()
+        if isinstance(value, np.ndarray) and value.ndim < 3:
+            return from_matrix(value, path, options)
+        variables = value if isinstance(value, dict) else {"X": value}
+    return [from_arrays(variables, path.name, options)]

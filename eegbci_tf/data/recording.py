@@ -22,7 +22,8 @@ class Recording:
         codes: Each event's text, as the file has it.
         meanings: What the codes stand for, if the data set is known: `{"T1": "left"}`.
         classes: The codes that become trials by default, with their labels. `None` means all codes.
-        bad_spans: `(start, end)` in samples, which no trial may touch.
+        bad_spans: `(start, end)` in samples, which no trial may touch. One of no length is a break in time.
+        named_spans: Those of `bad_spans` that were annotations, by their text.
         left_out: Channels that are read but used only if asked for by name, each with the reason.
         extent: For epochs laid end to end, the window that each one covers.
         onsets: For such epochs, each cue's time in the original recording, in seconds.
@@ -30,6 +31,7 @@ class Recording:
         notes: How it was read, by topic, for `eegbci info`: `{"rate": "250 Hz, from the header"}`.
         data_set: The name of the data set whose layout it has.
         rejected_cues: The samples of those cues whose trials the data set's authors rejected.
+        unnamed: Whether the file has no names for its channels, so that they are only numbered.
         origins: `(events,)` for each of `ORIGINS`, if the events are of several runs.
     """
 
@@ -52,6 +54,8 @@ class Recording:
     task: str | None = None
     lengths: np.ndarray | None = None
     notes: dict[str, str] = field(default_factory=dict)
+    named_spans: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    unnamed: bool = False
     data_set: str | None = None
     rejected_cues: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     origins: dict[str, np.ndarray] = field(default_factory=dict)
@@ -82,4 +86,21 @@ class Recording:
             onsets=None if self.onsets is None else self.onsets[chosen],
             lengths=None if self.lengths is None else self.lengths[chosen],
             origins={kind: values[chosen] for kind, values in self.origins.items()},
+        )
+
+    def part(self, start: int, end: int, name: str) -> "Recording":
+        """The samples from `start` up to `end` with their events, as a recording of its own."""
+
+        def within(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+            return [(low - start, high - start) for low, high in spans if high > start and low < end]
+
+        kept = self.with_events((self.cues >= start) & (self.cues < end))
+        return replace(
+            kept,
+            name=name,
+            signal=self.signal[:, start:end].copy(),
+            cues=kept.cues - start,
+            bad_spans=within(self.bad_spans),
+            named_spans={text: within(spans) for text, spans in self.named_spans.items()},
+            rejected_cues=self.rejected_cues - start,
         )

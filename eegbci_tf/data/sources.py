@@ -12,17 +12,18 @@ from eegbci_tf.data import physionet, simulator
 from eegbci_tf.data.bnci import data_sets as bnci
 from eegbci_tf.data.bnci.layouts import LAYOUTS
 from eegbci_tf.data.cache import cached_trials
-from eegbci_tf.data.companions import companions
+from eegbci_tf.data.companions import companions, header_of
 from eegbci_tf.data.cutting import cut_trials
 from eegbci_tf.data.events import Events
 from eegbci_tf.data.given import read_given
 from eegbci_tf.data.identity import SourceIdentity
+from eegbci_tf.data.moabb import is_moabb_result
 from eegbci_tf.data.read_options import ReadOptions
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.selection import Numbers, Sessions, parse_names, parse_numbers, parse_sessions, select
 from eegbci_tf.data.trials import Trials, Window
 from eegbci_tf.errors import FileError, SettingError, unknown_name
-from eegbci_tf.files import PathLike
+from eegbci_tf.files import PathLike, usable_path
 
 DATA_SETS = ("simulated", "physionet", *LAYOUTS)
 
@@ -41,6 +42,7 @@ def load(
     data_dir: PathLike | None = None,
     difficulty: float | None = None,
     seed: int = 0,
+    allow_copies: bool = False,
     cache: bool | None = None,
     cache_dir: PathLike | None = None,
     **reading: Any,
@@ -48,7 +50,8 @@ def load(
     """Read recordings and cut them into unfiltered trials.
 
     Args:
-        source: A name in `DATA_SETS`; or a path, an MNE Raw or an MNE Epochs, or a list of them.
+        source: A name in `DATA_SETS`; or a path, an MNE Raw, an MNE Epochs or the result of MOABB's
+            `get_data`, or a list of them.
         subjects, runs: Numbers, or text such as "1-12,15".
         sessions: Such as "T" or "T,E". By default all.
         task: For a data set, such as "left-right" or "four-class".
@@ -56,9 +59,11 @@ def load(
         events: `{code: label}`, a list of codes, or "T1=left,T2=right". By default a data set's
             classes, or all of a file's events.
         channels: Names, in the order wanted. By default the EEG channels that are not marked bad.
+            Channels without names are given these, if there is one for each.
         sfreq: The rate to resample to. By default the commonest among the recordings.
         data_dir: Where data sets are kept. By default `EEGBCI_DATA`, or the user's cache folder.
         difficulty, seed: For the simulator; see `simulate`.
+        allow_copies: Take a recording that repeats another's signal, which is otherwise refused.
         cache: Whether to keep the trials on disk, for this and later calls. By default, if they are over 128 MB.
         cache_dir: Where. By default `EEGBCI_CACHE`, or the user's cache folder.
         reading: What a file does not say itself, such as its `rate`; see `ReadOptions`.
@@ -74,7 +79,13 @@ def load(
         "sfreq": sfreq,
         **reading,
     }
-    cutting: dict[str, Any] = {"window": window, "events": events, "channels": parse_names(channels), "sfreq": sfreq}
+    cutting: dict[str, Any] = {
+        "window": window,
+        "events": events,
+        "channels": parse_names(channels),
+        "sfreq": sfreq,
+        "allow_copies": allow_copies,
+    }
     recordings, identity = read_recordings(items, **selection), source_identity(items, **selection | cutting)
     return cached_trials(lambda keep: cut_trials(recordings, keep=keep, **cutting), identity, cache, cache_dir)
 
@@ -82,7 +93,11 @@ def load(
 def source_identity(source: Any, **options: Any) -> SourceIdentity | None:
     """The content `key` and file `checksums` of `load(source, **options)`; `None` for MNE objects."""
     items = _as_items(source)
-    options = {"seed": 0} | options | _parse_selection(*map(options.get, ("subjects", "sessions", "runs")))
+    options = (
+        {"seed": 0, "allow_copies": False}
+        | options
+        | _parse_selection(*map(options.get, ("subjects", "sessions", "runs")))
+    )
     options["channels"] = parse_names(options.get("channels"))
     return SourceIdentity.of(items, source_files(items, **options), options)
 
@@ -96,10 +111,12 @@ def source_files(source: Any, **options: Any) -> list[Path]:
     if name is not None:
         chosen = {key: options.get(key) for key in ("sessions", "runs", "task", "data_dir")}
         paths = fetch_data_set(name, subjects=options.get("subjects") or 1, **chosen)
-        return [file for path in paths for file in (path, *(companions(path) if path.suffix == ".gdf" else ()))]
-    given = [*items, *(value for key, value in options.items() if key.endswith("_file"))]
-    paths = [Path(os.path.expanduser(item)) for item in given if isinstance(item, str | os.PathLike)]  # noqa: PTH111
-    return [file for path in paths for file in (path, *companions(path))]
+    else:
+        paths = [header_of(usable_path(item)) for item in items if isinstance(item, str | os.PathLike)]
+    if name == "physionet":
+        return paths
+    reading = ReadOptions(events_file=options.get("events_file"))
+    return [file for path in paths for file in (path, *companions(path, reading))]
 
 
 def read_recordings(
@@ -181,5 +198,5 @@ def _parse_selection(subjects: Numbers | None, sessions: Sessions | None, runs: 
 
 
 def _as_items(source: Any) -> list[Any]:
-    single = isinstance(source, mne.io.BaseRaw | mne.BaseEpochs)
+    single = isinstance(source, mne.io.BaseRaw | mne.BaseEpochs) or is_moabb_result(source)
     return list(source) if isinstance(source, list | tuple | Iterator) and not single else [source]

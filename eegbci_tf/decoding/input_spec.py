@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from eegbci_tf.data import lazy, quality
+from eegbci_tf.data.moabb import holds_array, is_moabb_result
 from eegbci_tf.data.sources import load
 from eegbci_tf.data.trials import Trials, Window, as_signal, require_channel_count
 from eegbci_tf.errors import DataError, SettingError, listed, warn
@@ -114,6 +115,8 @@ class InputSpec:
 
 def is_array(X: Any) -> bool:
     """Whether `X` is bare numbers, which carry no rate and no channel names."""
+    if is_moabb_result(X):
+        return False
     first = X[0] if isinstance(X, list | tuple) and X else X
     return not isinstance(first, Trials | mne.BaseEpochs | mne.io.BaseRaw)
 
@@ -128,6 +131,8 @@ def as_trials(X: Any, y: Any, sfreq: float | None, channels: list[str] | None) -
         if sfreq is None:
             raise SettingError("An array has no sampling rate. Give one, as in make_decoder(name, sfreq=160).")
         return Trials(X, y, sfreq, channels)
+    if is_moabb_result(X):
+        X = _from_moabb(X, sfreq, channels)
     if isinstance(X, list | tuple) and isinstance(X[0], mne.BaseEpochs):
         # scikit-learn splits Epochs into a list of single ones.
         X = [load(epochs, channels=channels) for epochs in X]
@@ -137,6 +142,15 @@ def as_trials(X: Any, y: Any, sfreq: float | None, channels: list[str] | None) -
     if channels is not None:
         trials = replace(trials, channels=channels) if trials.channels is None else trials.pick(channels)
     return trials if y is None else replace(trials, y=y, labelled=None)
+
+
+def _from_moabb(result: Any, sfreq: float | None, channels: list[str] | None) -> Trials:
+    if not holds_array(result):
+        return load(result, channels=channels)
+    if sfreq is None:
+        raise SettingError("MOABB's array has no sampling rate. Give one, as in make_decoder(name, sfreq=250).")
+    # Like any array, it has no names and no known window.
+    return replace(load(result, sfreq=sfreq), channels=None, window=None, events=None)
 
 
 def require_finite(trials: Trials) -> None:

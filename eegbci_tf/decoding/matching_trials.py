@@ -8,8 +8,8 @@ import numpy as np
 
 from eegbci_tf.data import physionet
 from eegbci_tf.data.bnci.layouts import BCI_IV_2A
-from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials, require_one_unit
-from eegbci_tf.data.events import Events, labels_for
+from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials, require_one_unit, with_names
+from eegbci_tf.data.events import Events, labels_for, with_named_spans_as_cues
 from eegbci_tf.data.fingerprints import recognised
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.sources import data_set_name, parse_names, read_recordings
@@ -59,6 +59,9 @@ def load_for(
 
     def recordings() -> Iterator[Recording]:
         for recording in read_recordings(source, sfreq=sfreq, **selection):
+            recording = with_named_spans_as_cues(recording, remembered if events is None else ())
+            if channels is None and with_names(recording, spec.channels) is not recording:
+                warn(f"{recording.name} has no channel names, and is taken to have the decoder's, in their order.")
             yield recording if recording.codes or events is not None else _with_windows(recording, window)
 
     return cut_trials(
@@ -112,4 +115,6 @@ def _with_windows(recording: Recording, window: Window) -> Recording:
         codes=[_WINDOW_CODE] * len(starts),
         classes={_WINDOW_CODE: UNLABELLED},
         onsets=starts / recording.sfreq,
+        lengths=None,
+        origins={},
     )

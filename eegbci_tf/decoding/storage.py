@@ -3,20 +3,23 @@
 import io
 import json
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegbci_tf.errors import EegbciError, FileError
-from eegbci_tf.files import PathLike, atomic_output, require_readable
+from eegbci_tf.data.archives import read_member, unpacked_size
+from eegbci_tf.decoding.header import check_header
+from eegbci_tf.errors import FileError
+from eegbci_tf.files import PathLike, atomic_output, reading, require_readable
+from eegbci_tf.limits import require_within
 from eegbci_tf.version import __version__
 
 FORMAT = "eegbci-decoder"
 FORMAT_VERSION = 1
 _HEADER, _ARRAYS = "decoder.json", "arrays/"
+_JSON_GROWTH = 10
 
 
 def write_decoder_file(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
@@ -39,50 +42,36 @@ def read_decoder_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndar
     path = require_readable(path)
     if path.is_dir():
         raise FileError(f"{path} is a folder, not a decoder file. If it is a SavedModel, TensorFlow loads it.")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            header = json.loads(archive.read(_HEADER))
-            _check_format(path, header)
-            arrays = {
-                name.removeprefix(_ARRAYS).removesuffix(".npy"): np.load(
-                    io.BytesIO(archive.read(name)), allow_pickle=False
-                )
-                for name in archive.namelist()
-                if name.startswith(_ARRAYS) and name.endswith(".npy")
-            }
-    except EegbciError:
-        raise
-    except PermissionError as error:
-        raise FileError(f"Cannot read {path}: no permission.") from error
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-    ) as error:
-        raise damaged(path, error) from error
+    require_within("DECODER_BYTES", path.stat().st_size, f"The size of {path}")
+    with reading(path, "a decoder file"), zipfile.ZipFile(path) as archive:
+        require_within("DECODER_BYTES", unpacked_size(archive, path), f"The unpacked size of {path}")
+        # As Python objects, JSON takes many times its size.
+        header_size = archive.getinfo(_HEADER).file_size
+        require_within("DECODER_BYTES", _JSON_GROWTH * header_size, f"The parsed size of the header of {path}")
+        with archive.open(_HEADER) as member:
+            header = json.loads(member.read(header_size + 1))
+        _check_format(path, header)
+        arrays = {
+            name.removeprefix(_ARRAYS).removesuffix(".npy"): read_member(archive, name)
+            for name in archive.namelist()
+            if name.startswith(_ARRAYS) and name.endswith(".npy")
+        }
+        check_header(header, arrays, path)
     return header, arrays
 
 
 def describe_decoder_file(path: PathLike) -> dict[str, Any]:
     """What a saved decoder is and takes, without building it."""
     header, _ = read_decoder_file(path)
-    try:
-        spec = header["input"]
-        return {
-            "kind": "decoder",
-            **{key: header[key] for key in ("recipe", "params", "classes", "format_version", "written_by")},
-            **{key: spec[key] for key in ("sfreq", "n_channels", "window", "simulated")},
-            "channels": spec["channels"] or [],
-            "n_samples": spec["n_times"],
-            "events": dict(zip(map(str, header["classes"]), header["class_counts"], strict=True)),
-        }
-    except (KeyError, TypeError, ValueError) as error:
-        raise damaged(path, error) from error
+    spec = header["input"]
+    return {
+        "kind": "decoder",
+        **{key: header[key] for key in ("recipe", "params", "classes", "format_version", "written_by")},
+        **{key: spec[key] for key in ("sfreq", "n_channels", "window", "simulated")},
+        "channels": spec["channels"] or [],
+        "n_samples": spec["n_times"],
+        "events": dict(zip(map(str, header["classes"]), header["class_counts"], strict=True)),
+    }
 
 
 def damaged(path: PathLike, error: Exception) -> FileError:
@@ -97,7 +86,7 @@ def is_decoder_file(path: PathLike) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return _HEADER in archive.namelist()
-    except (OSError, ValueError, zipfile.BadZipFile):
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         return False
 
 
@@ -111,6 +100,8 @@ def to_json(value: Any) -> Any:
 def _check_format(path: Path, header: Any) -> None:
     if header["format"] != FORMAT:
         raise ValueError(f"its format is {header['format']!r}")
+    if type(header["format_version"]) is not int or header["format_version"] < 1:
+        raise ValueError(f"its format version is {header['format_version']!r}")
     if header["format_version"] > FORMAT_VERSION:
         raise FileError(
             f"{path} has format version {header['format_version']}, and this eegbci_tf ({__version__}) reads "

@@ -89,18 +89,8 @@ def _run(whole: Recording, number: int, start: int, end: int) -> Recording:
     eeg = whole.signal[: len(LAYOUT.channels), start:end]
     filling = np.isnan(eeg).all(axis=0) | ((eeg == eeg[0]).all(axis=0) & (eeg[0] < 0))
     first, last = filling.argmin(), len(filling) - filling[::-1].argmin()
-    start, end = start + first, start + last
-    inside = (whole.cues >= start) & (whole.cues < end)
-    return replace(
-        whole,
-        name=f"{whole.name} (run {number})",
-        signal=whole.signal[:, start:end].copy(),
-        cues=whole.cues[inside] - start,
-        codes=[code for code, kept in zip(whole.codes, inside, strict=True) if kept],
-        run=number,
-        bad_spans=[(low, high) for low, high in stretches(filling[first:last]).tolist()],
-        rejected_cues=whole.rejected_cues - start,
-    )
+    run = whole.part(start + first, start + last, f"{whole.name} (run {number})")
+    return replace(run, run=number, bad_spans=[(low, high) for low, high in stretches(filling[first:last]).tolist()])
 
 
 def _find_labels(path: Path, given: Sequence[Path]) -> Path | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eegbci_tf.data.bnci.layouts import LAYOUTS, Layout
+from eegbci_tf.data.matlab import as_structs
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.errors import DataError, is_number, listed
 
@@ -14,11 +15,7 @@ _FIELDS = {"X", "trial", "y", "fs"}
 
 def runs_in(variables: dict[str, Any]) -> list[dict[str, Any]]:
     """The runs' structs, or none if the file is of another kind."""
-    data = variables.get("data")
-    if isinstance(data, dict) and isinstance(data.get("X"), list):
-        # Version 7.3 gives a struct array field by field.
-        data = [dict(zip(data, values, strict=True)) for values in zip(*data.values(), strict=True)]
-    runs: list[Any] = data if isinstance(data, list) else [data]
+    runs = as_structs(variables.get("data"), "X")
     return runs if all(isinstance(run, dict) and {"X", "trial"} <= run.keys() for run in runs) else []
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegbci_tf.data.mne_objects import _NOT_A_CUE
+from eegbci_tf.data.mne_objects import NOT_A_CUE
 from eegbci_tf.data.read_options import SECONDS_PER_UNIT, ReadOptions
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.tables.beside import find_events_file
@@ -164,7 +164,7 @@ def _collect(
     """The rows that are events, in time order, and those that mark bad spans."""
     events, kept, n_outside = Events(), {}, 0
     for sample, length, code in zip(samples.tolist(), np.rint(lengths).clip(0).tolist(), codes, strict=True):
-        if _NOT_A_CUE.match(code):
+        if NOT_A_CUE.match(code):
             events.bad_spans += [(sample, sample + length)] if np.isfinite(sample) else []
         elif code and 0 <= sample < recording.n_samples:
             kept[int(sample), code] = int(min(length, recording.n_samples - sample))
