@@ -126,6 +126,26 @@ def test_a_changed_marker_file_is_cut_again(simulated_raws, tmp_path):
     assert any("T7" in label for label in load(tmp_path / "a.vhdr", cache=True).y)
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("sub-1/sub-1_task-a_events.tsv", {}),
+        ("sub-1/events.tsv", {}),
+        ("task-a_events.tsv", {}),
+        ("sub-1/sub-1_task-a_eeg_cues.tsv", {"events_file": "{stem}_cues.tsv"}),
+    ],
+)
+def test_a_changed_events_file_is_cut_again(simulated_raws, tmp_path, name, options):
+    recording = tmp_path / "sub-1/sub-1_task-a_eeg.fif"
+    recording.parent.mkdir()
+    simulated_raws[0].copy().set_annotations(None).save(recording)
+    (tmp_path / "dataset_description.json").write_text("{}")
+    for labels in (["left", "right"], ["right", "left"]):
+        (tmp_path / name).write_text("onset\tduration\ttrial_type\n5\t4\t{}\n15\t4\t{}\n".format(*labels))
+        assert load(recording, cache=True, **options).y.tolist() == labels
+    assert len(cache_entries()) == 2
+
+
 def test_changed_code_cuts_again(files, cuts, monkeypatch):
     load(files[0], cache=True)
     monkeypatch.setattr(cache, "_CODE_KEY", ["a later release"])
