@@ -19,7 +19,11 @@ if TYPE_CHECKING:
     from eegbci_tf.decoding.decoder import Decoder as Decoder
     from eegbci_tf.errors import EegbciError as EegbciError
     from eegbci_tf.errors import EegbciWarning as EegbciWarning
+    from eegbci_tf.evaluation.audit import audit as audit
+    from eegbci_tf.evaluation.execution import Runner as Runner
     from eegbci_tf.evaluation.scoring import evaluate as evaluate
+    from eegbci_tf.evaluation.study_source import Source as Source
+    from eegbci_tf.evaluation.tuning import orthogonal_search as orthogonal_search
     from eegbci_tf.recipes import load_decoder as load_decoder
     from eegbci_tf.recipes import make_decoder as make_decoder
     from eegbci_tf.recipes import recipe_names as recipe_names
@@ -29,14 +33,18 @@ _HOMES = {
     "Decoder": "decoding.decoder",
     "EegbciError": "errors",
     "EegbciWarning": "errors",
+    "Runner": "evaluation.execution",
+    "Source": "evaluation.study_source",
     "Trials": "data.trials",
     "cache_directory": "data.cache_settings",
     "cache_entries": "data.cache_entries",
     "clear_cache": "data.cache_entries",
+    "audit": "evaluation.audit",
     "evaluate": "evaluation.scoring",
     "load": "data.sources",
     "load_decoder": "recipes",
     "make_decoder": "recipes",
+    "orthogonal_search": "evaluation.tuning",
     "recipe_names": "recipes",
     "register_recipe": "recipes",
     "simulate": "data.simulator",

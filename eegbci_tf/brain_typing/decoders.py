@@ -47,6 +47,8 @@ class BrainTypingDecoder(TimePointDecoder):
     """
 
     recipe = "brain-typing"
+    takes_validation_data = True
+    shows_stages = True
 
     def __init__(
         self,

@@ -1,17 +1,18 @@
 """`eegbci evaluate`."""
 
+import json
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eegbci_tf.cli import options, output
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
-from eegbci_tf.errors import unknown_name
-from eegbci_tf.files import require_writable
+from eegbci_tf.cli import options, output, studies
 
 if TYPE_CHECKING:
-    from eegbci_tf.evaluation.scoring import Evaluation
+    from eegbci_tf.evaluation.results import Evaluation
+
+_PROTOCOLS = "by-run, by-session, later-sessions, by-subject, by-trial, or random-samples, which leaks."
 
 
 @options.reads_data
@@ -19,60 +20,83 @@ def evaluate(
     data: options.Data,
     recipes: Annotated[str, typer.Argument(metavar="RECIPE[,RECIPE]", help="Such as nsl-eegnet,eegnet,tangent.")],
     source: options.Source,
-    protocol: Annotated[str, typer.Option(metavar="NAME", help="How trials are held out.")] = "by-run",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For results.csv.")] = Path("eegbci-results"),
+    protocol: Annotated[str, typer.Option(metavar="NAME", help=f"What is held out: {_PROTOCOLS}")] = "by-run",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For results.csv and report.html.")] = Path("eegbci-results"),
     transductive: Annotated[
         bool, typer.Option("--transductive", help="Let svae train on the test trials too, without their labels.")
     ] = False,
     settings: options.Settings = None,
+    grid: studies.Grid = None,
+    orthogonal: Annotated[
+        bool, typer.Option("--orthogonal", help="Try an orthogonal array of the grid, not every combination.")
+    ] = False,
+    validation_share: Annotated[
+        float, typer.Option(metavar="0..1", help="Set the last training trials aside, for curves and the grid.")
+    ] = 0.0,
     seed: options.Seed = 0,
+    seeds: studies.Seeds = None,
+    jobs: studies.Jobs = 1,
+    scheduler: studies.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score recipes on runs that they were not trained on, subject by subject."""
-    from eegbci_tf.data.sources import load
+    """Score recipes on data that they were not trained on, and write a report. Run it again to resume."""
+    from eegbci_tf.data.sources import parse_numbers
     from eegbci_tf.evaluation import scoring
-    from eegbci_tf.evaluation.protocols import PROTOCOLS
+    from eegbci_tf.evaluation.study_source import Source
 
     decoders = options.make_decoders(recipes.split(","), settings, seed)
-    if protocol not in PROTOCOLS:
-        raise unknown_name("protocol", protocol, PROTOCOLS)
-    for name in scoring.OUTPUT_FILES:
-        require_writable(out / name)
-    trials = load(source, **data)
-    output.status(f"Read {trials}.")
-    if any(decoder.uses_tensorflow for decoder in decoders.values()):
-        start_tensorflow()
-    result = scoring.evaluate(decoders, trials, protocol, transductive=transductive)
+    design: dict[str, Any] = {
+        "grid": studies.parse_grid(grid),
+        "seeds": parse_numbers("seeds", seeds),
+        "validation_share": validation_share,
+        "transductive": transductive,
+    }
+    scoring.check_study(decoders, protocol, **design)
+    with studies.make_runner(out, jobs, scheduler) as runner:
+        recordings = Source(source, **data)
+        output.status(f"Read {recordings.trials}.")
+        result = scoring.evaluate(
+            decoders, recordings, protocol, orthogonal=orthogonal, probes=("noise", "attack"), runner=runner, **design
+        )
+    studies.require_some_success(runner, result.failures)
+    counts = studies.task_counts(runner, result.failures)
     result.save(out)
 
     if as_json:
-        setting = {
-            "protocol": protocol,
-            "simulated": trials.simulated,
-            "notes": result.notes,
-            "out": str(out),
-        }
-        output.say_json({"recipes": result.summary(), "scores": result.scores.to_dict("records"), **setting})
-        return
-    output.say(f"Held-out accuracy, {protocol}{', on simulated data' if trials.simulated else ''}:\n")
-    _say_scores(result)
-    output.say("\n* Better than guessing (binomial test, p < 0.05). Chance is the share of the commonest class.")
+        output.say_json(
+            {
+                "recipes": result.summary(),
+                "scores": json.loads(result.scores.to_json(orient="records", double_precision=15)),
+                "comparisons": json.loads(result.comparisons().to_json(orient="records", double_precision=15)),
+                **{"protocol": protocol, "simulated": recordings.trials.simulated, "notes": result.notes},
+                **{"tasks": counts, "failures": list(map(asdict, result.failures)), "out": str(out)},
+            }
+        )
+    else:
+        if len(result.scores):
+            say_scores(result)
+        output.say(f"Wrote {out / 'report.html'}, with results.csv and predictions.csv beside it.")
+    studies.exit_if_failed(result.failures)
+
+
+def say_scores(result: "Evaluation") -> None:
+    """Print the table by subject, the verdict and the notes."""
+    from eegbci_tf.evaluation.report.study import subject_table
+    from eegbci_tf.evaluation.report.verdict import verdict
+
+    summary, table, protocol = result.summary(), subject_table(result), result.setup["protocol"]
+    kind = "Leaking accuracy" if protocol == "random-samples" else "Held-out accuracy"
+    output.say(f"{kind}, {protocol}{', on simulated data' if result.scores['simulated'].any() else ''}:\n")
+    padding = [""] * (len(table.header) - len(summary) - 1)
+    footer = [["mean", *table.footer[0][1:]]]
+    for title, key in (("kappa", "kappa"), ("of time points", "time_point_accuracy")):
+        if any(key in means for means in summary.values()) and (key == "kappa" or protocol != "random-samples"):
+            footer.append([title, *padding, *(f"{m[key]:.3f} " if key in m else "" for m in summary.values())])
+    names = [f"{name} (transductive)" if means["transductive"] else name for name, means in summary.items()]
+    header = [*map(str.lower, table.header[: -len(names)]), *names]
+    studies.say_table(replace(table, header=header, footer=footer))
+    for line in verdict(result):
+        if line not in result.notes:
+            output.say(line)
     for note in result.notes:
         output.say(f"Note: {note}")
-    output.say(f"Wrote {out / 'results.csv'} and {out / 'predictions.csv'}.")
-
-
-def _say_scores(result: "Evaluation") -> None:
-    summary = result.summary()
-    rows = []
-    for subject, scores in result.scores.groupby("subject", sort=False):
-        marks = ["*" if passed else " " for passed in scores["accuracy"] >= scores["chance_threshold"]]
-        accuracies = [f"{accuracy:.3f}{mark}" for accuracy, mark in zip(scores["accuracy"], marks, strict=True)]
-        rows.append([str(subject), str(scores["n_trials"].iloc[0]), f"{scores['chance'].iloc[0]:.3f}", *accuracies])
-    means = list(summary.values())
-    footer = [
-        ["mean", "", f"{means[0]['chance']:.3f}", *(f"{mean['accuracy']:.3f} " for mean in means)],
-        ["kappa", "", "", *(f"{mean['kappa']:.3f} " for mean in means)],
-    ]
-    names = [f"{name} (transductive)" if mean["transductive"] else name for name, mean in summary.items()]
-    output.say_table(["subject", "trials", "chance", *names], rows, footer)

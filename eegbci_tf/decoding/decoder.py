@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any, ClassVar, Self
 
@@ -62,6 +63,9 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     uses_tensorflow: ClassVar[bool] = False
     learns_from_unlabelled: ClassVar[bool] = False
     takes_any_length: ClassVar[bool] = False
+    takes_validation_data: ClassVar[bool] = False
+    # Whether a fit is long enough to show its own progress within a study.
+    shows_stages: ClassVar[bool] = False
     streams: ClassVar[bool] = False
 
     sfreq: float | None
@@ -91,6 +95,10 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         """Restore the state that `_fit` leaves, from `_get_arrays`'s result."""
+
+    def _more_signatures(self) -> dict[str, Callable[[Any], Any]]:
+        """Further functions like `_graph`, which the SavedModel offers under these names."""
+        return {}
 
     def check_params(self) -> None:
         """Raise a `SettingError` for a parameter out of range. Recipes extend it."""
@@ -214,9 +222,8 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
             "unit": "V",
             "trained_on_simulated_data": spec.simulated,
         }
-        write_saved_model(
-            path, self._graph, (spec.n_channels, None if self.takes_any_length else spec.n_times), metadata
-        )
+        shape = (spec.n_channels, None if self.takes_any_length else spec.n_times)
+        write_saved_model(path, self._graph, shape, metadata, self._more_signatures())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

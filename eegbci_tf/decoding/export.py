@@ -1,7 +1,7 @@
 """Export to a SavedModel that needs only TensorFlow."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ def write_saved_model(
     probabilities: Callable[[Any], Any],
     trial_shape: tuple[int, int | None],
     metadata: dict[str, Any],
+    more_signatures: Mapping[str, Callable[[Any], Any]] | None = None,
 ) -> None:
     """Write atomically.
 
@@ -34,14 +35,19 @@ def write_saved_model(
         probabilities: TensorFlow operations from `(batch, channels, times)` to `(batch, classes)`.
         trial_shape: `(channels, times)`, with `None` for any number of times.
         metadata: Written as JSON. Its "classes", "channels" and "sfreq" also go into the model itself.
+        more_signatures: Further functions with the same input, by the names of their signatures.
     """
     path = require_export_target(path)
     import tensorflow as tf
 
-    @tf.function(input_signature=[tf.TensorSpec((None, *trial_shape), tf.float32, name="eeg")], autograph=False)
-    def serve(eeg: tf.Tensor) -> dict[str, tf.Tensor]:
-        return {"probabilities": tf.cast(probabilities(eeg), tf.float32)}
+    def signature(function: Callable[[Any], Any]) -> Any:
+        @tf.function(input_signature=[tf.TensorSpec((None, *trial_shape), tf.float32, name="eeg")], autograph=False)
+        def serve(eeg: tf.Tensor) -> dict[str, tf.Tensor]:
+            return {"probabilities": tf.cast(function(eeg), tf.float32)}
 
+        return serve
+
+    serve = signature(probabilities)
     module = tf.Module()
     module.classes = tf.Variable([str(label) for label in metadata["classes"]], trainable=False)
     module.channels = tf.Variable(tf.constant(metadata["channels"] or [], tf.string), trainable=False)
@@ -53,9 +59,10 @@ def write_saved_model(
 
     module.serve = serve
     module.weights = list(serve.get_concrete_function().variables)
+    more = {name: signature(function) for name, function in (more_signatures or {}).items()}
     with atomic_output(path, directory=True) as draft:
         try:
-            tf.saved_model.save(module, str(draft), signatures={"serving_default": serve, "metadata": describe})
+            tf.saved_model.save(module, str(draft), signatures={"serving_default": serve, "metadata": describe, **more})
         except tf.errors.OpError as error:
             raise FileError(f"Cannot write {path}: {error.message}") from error
         (draft / METADATA_FILE).parent.mkdir(exist_ok=True)

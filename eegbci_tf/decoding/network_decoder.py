@@ -1,15 +1,17 @@
 """The base of the recipes that train one Keras classifier."""
 
+import copy
 import gc
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from eegbci_tf.data.lazy import LazyArray
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
+from eegbci_tf.errors import SettingError, require_integer
 
 if TYPE_CHECKING:
     import keras
@@ -19,10 +21,12 @@ class NetworkDecoder(FilteredDecoder):
     """A front end followed by a Keras network, kept as `network_`. TensorFlow is loaded on first use.
 
     `fit` takes `validation_data` (`Trials`, Epochs or `(X, y)`), which is scored after each epoch and
-    steers nothing, and Keras `callbacks`. The last epoch's weights are kept.
+    steers nothing, and Keras `callbacks`. The last epoch's weights are kept, and for `after_epochs` also those
+    of the counts in `keep_epochs`.
     """
 
     uses_tensorflow = True
+    takes_validation_data = True
     streams = True
 
     epochs: int
@@ -51,9 +55,18 @@ class NetworkDecoder(FilteredDecoder):
         targets: np.ndarray,
         validation_data: Any = None,
         callbacks: Sequence[Any] = (),
+        keep_epochs: Sequence[int] = (),
         **options: Any,
     ) -> None:
         self._reject_options(options)
+        for count in keep_epochs:
+            require_integer("Each of keep_epochs", count, 1, self.epochs)
+        kept = self.kept_weights_ = dict[int, dict[str, np.ndarray]]()
+
+        def keep(done: int, network: "keras.Model") -> None:
+            if done in keep_epochs:
+                kept[done] = networks.get_weights(network)
+
         inputs = self._fit_front_end(X)
         validation = None if validation_data is None else self.network_examples(validation_data)
         network_seed, order_seed = np.random.default_rng(self.seed).integers(2**30, size=2).tolist()
@@ -71,12 +84,25 @@ class NetworkDecoder(FilteredDecoder):
             wrap=self._wrap,
             wrap_key=self._wrap_key(),
             validation=validation,
+            after_epoch=keep,
             callbacks=callbacks or (),
             progress=self.recipe if self.verbose else None,
         )
         if isinstance(inputs, LazyArray):
             # TensorFlow's reference cycles would keep each fit's temporary file, and fill the disk.
             gc.collect()
+
+    def after_epochs(self, count: int) -> Self:
+        """The decoder that a fit with `epochs=count` gives, for one of the last fit's `keep_epochs`."""
+        self._require_fitted()
+        if count not in self.kept_weights_:
+            raise SettingError(f"The weights after {count} epochs were not kept. Pass keep_epochs=[{count}] to fit.")
+        earlier = copy.copy(self)
+        earlier.epochs, earlier.fitted_params_ = count, self.fitted_params_ | {"epochs": count}
+        earlier.history_ = {name: values[:count] for name, values in self.history_.items()}
+        earlier.kept_weights_, earlier.network_ = {}, self._new_network(seed=0)
+        networks.set_weights(earlier.network_, self.kept_weights_[count])
+        return earlier
 
     def network_examples(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
         """`network_`'s inputs and class indices for the labelled ones of `Trials`, Epochs or `(X, y)`."""
@@ -99,5 +125,5 @@ class NetworkDecoder(FilteredDecoder):
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         super()._set_arrays(arrays)
-        self.network_ = self._new_network(seed=0)
+        self.kept_weights_, self.network_ = {}, self._new_network(seed=0)
         networks.set_weights(self.network_, arrays)

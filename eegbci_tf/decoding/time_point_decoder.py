@@ -46,9 +46,12 @@ class TimePointDecoder(Decoder):
         super().check_params()
         require_integer("max_points", self.max_points, 100)
 
-    def predict_time_point_proba(self, X: Any) -> np.ndarray:
-        """`(trials, times, classes)`, each time point's own probabilities."""
-        return networks.in_batches(self._traced, self._conform(X).X)
+    def predict_time_point_proba(self, X: Any, time_points: Any = None) -> np.ndarray:
+        """Each time point's own probabilities, `(trials, times, classes)`; or `(points, classes)` for a mask."""
+        signal = self._conform(X).X
+        if time_points is None:
+            return networks.in_batches(self._traced, signal)
+        return np.asarray(self._traced(_gather(signal, _chosen(signal, time_points)).T[None])[0])
 
     def predict_time_points(self, X: Any) -> np.ndarray:
         """`(trials, times)`, the likeliest label of each time point."""
@@ -68,18 +71,11 @@ class TimePointDecoder(Decoder):
 
     def _draw_points(self, X: np.ndarray, targets: np.ndarray, mask: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """`(points, channels)` in volts, and each one's target."""
-        shape = (len(X), X.shape[2])
-        mask = np.ones(shape, bool) if mask is None else np.asarray(mask)
-        if mask.shape != shape or mask.dtype != bool:
-            raise DataError(f"time_points must be a Boolean mask of the shape (trials, times), {shape}.")
-        chosen = np.flatnonzero(mask)
+        chosen = _chosen(X, mask)
         if len(chosen) > self.max_points:
             warn(f"Using {self.max_points:,} of {len(chosen):,} time points, drawn at random. max_points sets that.")
             chosen = np.sort(np.random.default_rng(self.seed).choice(chosen, self.max_points, replace=False))
-        rows, times = np.divmod(chosen, shape[1])
-        per_trial = np.split(times, np.searchsorted(rows, np.arange(1, len(X))))
-        points = np.concatenate([trial[:, columns].T for trial, columns in zip(X, per_trial, strict=True)])
-        return points, targets[rows].astype(np.int32)
+        return _gather(X, chosen), targets[chosen // X.shape[2]].astype(np.int32)
 
     def _z_scores(self, points: np.ndarray) -> np.ndarray:
         return ((points - self.mean_) * self.gains_).astype(np.float32)
@@ -103,6 +99,9 @@ class TimePointDecoder(Decoder):
 
     def _graph(self, eeg: Any) -> Any:
         return _vote_shares(self._time_point_graph(eeg))
+
+    def _more_signatures(self) -> dict[str, Callable[[Any], Any]]:
+        return {"time_points": self._time_point_graph}
 
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
         return networks.in_batches(lambda part: _vote_shares(self._traced(part)), X)
@@ -135,6 +134,22 @@ class _Traced:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_decoder": self._decoder}
+
+
+def _chosen(X: np.ndarray, mask: Any) -> np.ndarray:
+    """The points of a mask, or all, as flat indices into `(trials, times)`."""
+    shape = (len(X), X.shape[2])
+    mask = np.ones(shape, bool) if mask is None else np.asarray(mask)
+    if mask.shape != shape or mask.dtype != bool:
+        raise DataError(f"time_points must be a Boolean mask of the shape (trials, times), {shape}.")
+    return np.flatnonzero(mask)
+
+
+def _gather(X: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """`(points, channels)` for rising flat indices. It reads a trial at a time, since they may be on disk."""
+    rows, times = np.divmod(chosen, X.shape[2])
+    per_trial = np.split(times, np.searchsorted(rows, np.arange(1, len(X))))
+    return np.concatenate([trial[:, columns].T for trial, columns in zip(X, per_trial, strict=True)])
 
 
 def _vote_shares(probabilities: Any) -> Any:

@@ -51,6 +51,7 @@ def train(
     validation: Examples | None = None,
     patience: int | None = None,
     own_loss: bool = False,
+    after_epoch: Callable[[int, keras.Model], None] = lambda epoch, network: None,
     callbacks: Sequence[keras.callbacks.Callback] = (),
     progress: str | None = None,
 ) -> dict[str, list[float]]:
@@ -65,6 +66,7 @@ def train(
         wrap_key: Equal for two `wrap`s only if they do the same.
         patience: Keep the epoch with the lowest validation loss, and stop after this many without a lower one.
         own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
+        after_epoch: Gets the number of epochs done, and a network with their weights, which it must not change.
         progress: The label of a progress bar, or `None` for none.
     """
     steps_per_pass, size = batch_layout(len(examples[0]), batch_size)
@@ -80,14 +82,20 @@ def train(
 
     scoring = [_Validation(trainer, validation, batch_size)] if validation else []
     best = [keras.callbacks.EarlyStopping(patience=patience, restore_best_weights=True)] if patience else []
-    with progress_bar(epochs, progress or "", "epoch", show=progress is not None) as bar:
+    unit, per_epoch = ("epoch", 1) if steps_per_epoch is None else ("step", steps)
+    with progress_bar(epochs * per_epoch, progress or "", unit, show=progress is not None) as bar:
         history = trainer.model.fit(
             make_dataset(
                 *examples, batch_size=batch_size, epochs=math.ceil(epochs * steps / steps_per_pass), seed=seed
             ),
             epochs=epochs,
             steps_per_epoch=steps,
-            callbacks=[*scoring, _Monitor(bar), *best, *callbacks],
+            callbacks=[
+                *scoring,
+                _Monitor(bar, per_epoch, lambda done: after_epoch(done, trainer.network)),
+                *best,
+                *callbacks,
+            ],
             shuffle=False,
             verbose=0,
         )
@@ -153,12 +161,13 @@ class _Validation(keras.callbacks.Callback):
 class _Monitor(keras.callbacks.Callback):
     """Moves the progress bar, and stops a run whose loss is no longer a number."""
 
-    def __init__(self, bar: Any) -> None:
+    def __init__(self, bar: Any, per_epoch: int, after_epoch: Callable[[int], None]) -> None:
         super().__init__()
-        self._bar = bar
+        self._bar, self._per_epoch, self._after_epoch = bar, per_epoch, after_epoch
 
     def on_epoch_end(self, epoch: int, logs: dict[str, float]) -> None:
         if not math.isfinite(logs["loss"]):
             raise SettingError(f"The loss became NaN or infinite in epoch {epoch + 1}. Try a lower learning_rate.")
         self._bar.set_postfix({name: f"{logs[name]:.3f}" for name in ("loss", "val_loss") if name in logs}, False)
-        self._bar.update()
+        self._bar.update(self._per_epoch)
+        self._after_epoch(epoch + 1)

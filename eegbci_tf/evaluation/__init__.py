@@ -1,1 +1,1 @@
-"""Protocols, scores and plots."""
+"""Protocols, studies, statistics, the report and the audit."""

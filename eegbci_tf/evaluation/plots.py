@@ -1,11 +1,14 @@
 """Figures. They are drawn without pyplot, so they need no screen and change no global state."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+import mne
 import numpy as np
 from matplotlib.figure import Figure
 from sklearn.metrics import confusion_matrix
 
+from eegbci_tf.data.channels import standard_montage, tidy_names
 from eegbci_tf.files import PathLike, atomic_output
 
 
@@ -47,6 +50,17 @@ def plot_confusion(labels: np.ndarray, predicted: np.ndarray, title: str) -> Fig
         axis.set_ticks(range(len(classes)), [str(label) for label in classes], parse_math=False)
     axes.set(xlabel="predicted class", ylabel="true class")
     return figure
+
+
+def electrodes(names: list[str] | None) -> tuple[list[int], Any]:
+    """The channels that have a place on the scalp, and an MNE Info of them; `None` if they are too few."""
+    tidy = tidy_names([name.removeprefix("EEG ") for name in names or ()])
+    positions = standard_montage().get_positions()["ch_pos"]
+    # An electrode can have two names, such as T3 and T7, and a map takes each place once.
+    placed = sorted({tuple(positions[name]): row for row, name in enumerate(tidy) if name in positions}.values())
+    if len(placed) < 4:
+        return [], None
+    return placed, mne.create_info([tidy[row] for row in placed], 1.0, "eeg").set_montage(standard_montage())
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

@@ -1,10 +1,12 @@
-"""Protocols: how one subject's trials are split into training and test trials."""
+"""Protocols: how trials are split into training and test trials. All but `by_subject` take one subject's."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from sklearn.model_selection import StratifiedGroupKFold
 
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.errors import DataError, listed
@@ -12,6 +14,9 @@ from eegbci_tf.errors import DataError, listed
 N_BLOCKS = 5
 # Training trials keep this far from a test block of the same run, as neighbouring signal is alike.
 GAP_SECONDS = 2.0
+_STRETCH_PAUSE_SECONDS = 1.0
+# Each fold of random-samples tests on a quarter, as Zhang et al. do.
+N_RANDOM_FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,119 @@ def by_run(trials: Trials) -> Split:
             training = np.setdiff1d(training, _neighbours(trials, rows, np.intersect1d(rows, test)))
         if test.size:
             folds.append((training, test))
-    return Split(folds, notes + _check_classes(trials, folds))
+    return Split(
+        folds,
+        notes
+        + _check_classes(trials, folds, "run", "Each class must occur in several runs, or throughout a single one."),
+    )
 
 
-PROTOCOLS: dict[str, Callable[[Trials], Split]] = {"by-run": by_run}
+def by_trial(trials: Trials) -> Split:
+    """Hold out a fifth of each class's trials in turn, from all runs alike.
+
+    Trials of one label that follow each other without a pause are one stretch, and are held out together.
+    A class that is one single stretch is split into contiguous blocks, with a gap.
+    """
+    stretch = _stretches(trials)
+    notes = ["Test trials come from the same runs as training trials. That is easier than a new run."]
+    lone = []
+    for label in np.unique(trials.y):
+        rows = np.flatnonzero(trials.y == label)
+        if len(rows) > 1 and len(set(stretch[rows])) == 1:
+            lone.append(label)
+            for block in np.array_split(rows[np.argsort(trials.onset[rows])], N_BLOCKS):
+                stretch[block] = stretch.max() + 1
+    if lone:
+        notes.append(
+            f"There is only one stretch of {listed(lone)}, so it is split into contiguous blocks with a gap of "
+            f"{GAP_SECONDS:g} s. Whatever drifts slowly can give that class away."
+        )
+    if np.isnan(trials.onset).any():
+        notes.append("Onsets are unknown, so trials that overlap would leak.")
+    folds = []
+    for training, test in _stratified(trials, stretch, N_BLOCKS):
+        for rows in _runs(trials):
+            tested = np.intersect1d(rows, test)
+            training = np.setdiff1d(training, _neighbours(trials, rows, tested, gap=-0.5 / trials.sfreq))
+            for label in lone:
+                alike = rows[trials.y[rows] == label]
+                training = np.setdiff1d(training, _neighbours(trials, alike, np.intersect1d(alike, tested)))
+        folds.append((training, test))
+    return Split(folds, notes + _check_classes(trials, folds, "trial", "Each class needs several trials."))
+
+
+def random_samples(trials: Trials) -> Split:
+    """Deal the trials into folds at random, whenever they were recorded. It leaks if they overlap or lie close.
+
+    A recipe whose sample is a time point has those split instead; see `time_points`.
+    """
+    folds = _stratified(trials, np.random.default_rng(0).permutation(len(trials)), N_RANDOM_FOLDS)
+    return Split(folds, _check_classes(trials, folds, "sample", "Each class needs several trials."))
+
+
+def by_session(trials: Trials) -> Split:
+    """Hold out each session in turn."""
+    folds = _each_held_out(trials.session)
+    if len(folds) < 2:
+        raise DataError(
+            f"Subject {trials.subject[0]} has only one session, so none can be held out. Use --protocol by-run, "
+            "or name the files as BIDS does, such as sub-1_ses-2_eeg.edf."
+        )
+    return Split(folds, _check_classes(trials, folds, "session", "Each class must occur in several sessions."))
+
+
+def later_sessions(trials: Trials) -> Split:
+    """Train on the session that comes first, and test on the others, as the BCI competitions do."""
+    later, first = by_session(trials).folds[0]
+    return Split([(first, later)], _check_classes(trials, [(first, later)], "session", "The first must have each."))
+
+
+def by_subject(trials: Trials) -> Split:
+    """Hold out each subject in turn, and train on all the others."""
+    folds = _each_held_out(trials.subject)
+    if len(folds) < 2:
+        raise DataError(
+            "There is only one subject, so none can be held out. Choose more with --subjects, "
+            "or name the files as BIDS does, such as sub-2_eeg.edf."
+        )
+    return Split(folds, _check_classes(trials, folds, "subject", "Each class must occur in several subjects."))
+
+
+PROTOCOLS: dict[str, Callable[[Trials], Split]] = {
+    "by-run": by_run,
+    "by-session": by_session,
+    "later-sessions": later_sessions,
+    "by-subject": by_subject,
+    "by-trial": by_trial,
+    "random-samples": random_samples,
+}
+
+
+def _each_held_out(groups: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """A fold for each group, in the order in which they first appear."""
+    return [(np.flatnonzero(groups != one), np.flatnonzero(groups == one)) for one in dict.fromkeys(groups.tolist())]
+
+
+def _stratified(trials: Trials, groups: np.ndarray, n_folds: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Folds that keep each group whole, and the classes' shares as even as that allows."""
+    n_folds = min(n_folds, len(set(groups)), max(trials.class_counts().values()))
+    if n_folds < 2:
+        raise DataError(f"Subject {trials.subject[0]} has too few trials to hold any out.")
+    with warnings.catch_warnings():
+        # A rare class is missing from some test folds, which is harmless.
+        warnings.filterwarnings("ignore", "The least populated class")
+        folds = StratifiedGroupKFold(n_folds).split(groups, trials.y, groups)
+        return [(training, test) for training, test in folds if test.size]
+
+
+def _stretches(trials: Trials) -> np.ndarray:
+    """`(trials,)`, a number that is shared by trials of one label with no real pause between them."""
+    stretch = np.zeros(len(trials), int)
+    for rows in _runs(trials):
+        pauses = np.diff(trials.onset[rows]) - trials.shape[2] / trials.sfreq
+        continues = (pauses < _STRETCH_PAUSE_SECONDS) & (trials.y[rows][1:] == trials.y[rows][:-1])
+        stretch[rows] = stretch.max() + np.cumsum(np.r_[True, ~continues])
+    return stretch
 
 
 def _runs(trials: Trials) -> list[np.ndarray]:
@@ -75,26 +189,26 @@ def _runs(trials: Trials) -> list[np.ndarray]:
     return [rows[np.argsort(trials.onset[rows], kind="stable")] for rows in runs]
 
 
-def _neighbours(trials: Trials, rows: np.ndarray, test: np.ndarray) -> np.ndarray:
+def _neighbours(trials: Trials, rows: np.ndarray, test: np.ndarray, gap: float = GAP_SECONDS) -> np.ndarray:
     """Those of `rows` whose windows come within the gap of a test trial's. None, if onsets are unknown."""
     distance = np.abs(trials.onset[rows, None] - trials.onset[test])
-    return rows[(distance < trials.shape[2] / trials.sfreq + GAP_SECONDS).any(axis=1)]
+    return rows[(distance < trials.shape[2] / trials.sfreq + gap).any(axis=1)]
 
 
 def _labels(trials: Trials, runs: list[np.ndarray]) -> str:
     return listed(np.unique(trials.y[np.concatenate(runs)]))
 
 
-def _check_classes(trials: Trials, folds: list[tuple[np.ndarray, np.ndarray]]) -> list[str]:
+def _check_classes(trials: Trials, folds: list[tuple[np.ndarray, np.ndarray]], unit: str, remedy: str) -> list[str]:
+    who = f"Subject {listed(dict.fromkeys(trials.subject.tolist()))}"
     classes, unseen = np.unique(trials.y), set()
     if len(classes) < 2:
-        raise DataError(f"Subject {trials.subject[0]} has only one class, {classes[0]}; a score needs two.")
+        raise DataError(f"{who} has only one class, {classes[0]}; a score needs two.")
     for training, _ in folds:
         missing = np.setdiff1d(classes, trials.y[training])
         if len(classes) - len(missing) < 2:
             raise DataError(
-                f"Subject {trials.subject[0]} cannot be scored by run: one fold has no training trials of "
-                f"{listed(missing)}. Each class must occur in several runs, or throughout a single one."
+                f"{who} cannot be scored by {unit}: one fold has no training trials of {listed(missing)}. {remedy}"
             )
         unseen.update(missing.tolist())
     return [f"In some folds no training trial has the class {listed(sorted(unseen))}."] if unseen else []

@@ -1,70 +1,48 @@
 """`evaluate`: held-out scores of several decoders, subject by subject."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+import platform
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
-from eegbci_tf.data.fingerprints import recognised
-from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.decoding.input_spec import as_trials, require_finite
 from eegbci_tf.decoding.labels import without_minus_one
-from eegbci_tf.decoding.prediction import prediction_table
-from eegbci_tf.errors import DataError, SettingError, listed, unknown_name, warn
+from eegbci_tf.decoding.time_point_decoder import TimePointDecoder
+from eegbci_tf.errors import DataError, SettingError, listed, require_fraction, unknown_name, warn
+from eegbci_tf.evaluation import folds, grids, notes
+from eegbci_tf.evaluation.execution import Failure, Runner
 from eegbci_tf.evaluation.metrics import score_predictions
-from eegbci_tf.evaluation.protocols import PROTOCOLS, Split
-from eegbci_tf.files import PathLike, write_csv
-from eegbci_tf.progress import progress_bar
-
-OUTPUT_FILES = ("predictions.csv", "results.csv")
-# Below this, signal is mostly eye movement and the response to the cue.
-_LOWEST_SAFE_HZ = 4.0
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The result of `evaluate`.
-
-    Attributes:
-        scores: A row for each recipe and subject, over all of that subject's held-out trials.
-        predictions: A row for each recipe and trial.
-        notes: What a reader of the scores should be told.
-    """
-
-    scores: pd.DataFrame
-    predictions: pd.DataFrame
-    notes: list[str]
-
-    def summary(self) -> dict[str, dict[str, Any]]:
-        """For each recipe, the means over subjects, and how many subjects beat their chance threshold."""
-        return {
-            str(recipe): {
-                **{name: float(rows[name].mean()) for name in ("accuracy", "kappa", "chance")},
-                "transductive": bool(rows["transductive"].any()),
-                "n_subjects": len(rows),
-                "n_above_chance": int((rows["accuracy"] >= rows["chance_threshold"]).sum()),
-            }
-            for recipe, rows in self.scores.groupby("recipe", sort=False)
-        }
-
-    def save(self, folder: PathLike) -> None:
-        """Write results.csv and predictions.csv."""
-        for name, table in zip(OUTPUT_FILES, (self.predictions, self.scores), strict=True):
-            write_csv(table, Path(folder, name))
+from eegbci_tf.evaluation.patterns import scalp_patterns
+from eegbci_tf.evaluation.probes import PROBES
+from eegbci_tf.evaluation.protocols import PROTOCOLS
+from eegbci_tf.evaluation.results import OUTPUT_FILES as OUTPUT_FILES
+from eegbci_tf.evaluation.results import Evaluation as Evaluation
+from eegbci_tf.evaluation.store import library_versions
+from eegbci_tf.evaluation.study import Cell, Study
+from eegbci_tf.evaluation.study_source import Source
+from eegbci_tf.evaluation.tables import Tables
+from eegbci_tf.evaluation.time_points import PointSplit
+from eegbci_tf.version import __version__
 
 
 def evaluate(
     decoders: Decoder | Iterable[Decoder] | Mapping[str, Decoder],
-    trials: Trials,
+    trials: Trials | Source,
     protocol: str = "by-run",
     *,
+    seeds: Sequence[int] | None = None,
+    subjects: Sequence[Any] | None = None,
+    grid: grids.Levels | None = None,
+    orthogonal: bool = False,
+    validation_share: float = 0.0,
     transductive: bool = False,
+    points: PointSplit | None = None,
+    probes: Iterable[str] = (),
+    runner: Runner | None = None,
+    title: str = "evaluating",
     verbose: bool = True,
 ) -> Evaluation:
     """Train a fresh copy of each decoder on each fold of each subject, and score the held-out trials.
@@ -72,51 +50,112 @@ def evaluate(
     Args:
         decoders: Named by their recipes, unless given as `{name: decoder}`.
         trials: Unlabelled ones are not scored. Outside the test runs, a recipe may learn from them.
-        protocol: "by-run".
+        protocol: One of `PROTOCOLS`.
+        seeds: Each decoder is run with each. By default with its own.
+        subjects: Score only these. By default all.
+        grid: `{parameter: values}`, from which each fold chooses by cross-validation within its training trials.
+        orthogonal: Try the rows of an orthogonal array instead of the whole grid, and take each parameter's best value.
+        validation_share: The last training trials of each class are never trained on. The grid is then chosen
+            on them, and learning curves show them.
         transductive: A recipe that learns from unlabelled trials also gets the test trials, without labels.
+        points: How "random-samples" splits time points. By default into 21,000 and 7,000.
+        probes: "noise" and "attack" also score perturbed test trials.
+        runner: Where tasks run and are stored. By default in this process, with nothing stored.
+        title: The label of the progress bar.
     """
-    named = _by_name(decoders)
-    if protocol not in PROTOCOLS:
-        raise unknown_name("protocol", protocol, PROTOCOLS)
+    named, probes = _by_name(decoders), tuple(probes)
+    levels = check_study(named, protocol, grid, seeds, validation_share, transductive)
+    for name in probes:
+        if name not in PROBES:
+            raise unknown_name("probe", name, PROBES)
+    source, trials = (trials, trials.trials) if isinstance(trials, Source) else (None, trials)
     if not isinstance(trials, Trials) or not trials.labelled.any():
         raise DataError("evaluate needs Trials with labels, as eegbci_tf.load returns them.")
-    learners = [name for name, decoder in named.items() if decoder.learns_from_unlabelled]
-    if transductive and not learners:
-        raise SettingError("Transductive scoring needs a recipe that learns from unlabelled trials, such as svae.")
     if len(trials.class_counts()) > 2:
         trials = without_minus_one(trials)
-    if not trials.labelled.all() and not learners:
+    if not trials.labelled.all() and not any(decoder.learns_from_unlabelled for decoder in named.values()):
         warn(f"Left out {(~trials.labelled).sum()} unlabelled trials, which cannot be scored.")
-    rows_of = {
-        subject: np.flatnonzero((trials.subject == subject) & trials.labelled)
-        for subject in dict.fromkeys(trials.subject[trials.labelled].tolist())
-    }
-    # Whatever can be refused is refused before the first of many trainings.
-    splits = {subject: _checked_split(trials[rows], protocol, named) for subject, rows in rows_of.items()}
 
-    scores, tables = [], []
-    n_fits = len(named) * sum(len(split.folds) for split in splits.values())
-    with progress_bar(n_fits, "evaluating", "fit", show=verbose) as bar:
-        for name, decoder in named.items():
-            for subject, split in splits.items():
-                bar.set_postfix_str(f"{name}, subject {subject}", refresh=False)
-                unlabelled = trials[(trials.subject == subject) & ~trials.labelled]
-                marks = {"simulated": trials.simulated, "transductive": transductive and name in learners}
-                table = _held_out_predictions(
-                    decoder, trials[rows_of[subject]], unlabelled, split, marks["transductive"], bar
-                )
-                table.insert(0, "recipe", name)
-                tables.append(table.assign(**marks))
-                score = score_predictions(table["label"].to_numpy(str), table["predicted"].to_numpy(str))
-                setting = {"n_folds": len(split.folds), "protocol": protocol, **marks}
-                scores.append({"recipe": name, "subject": subject, **score, **setting})
-    notes = _split_notes(splits) + _setting_notes(named, trials)
-    if transductive:
-        notes.append(
-            f"The scores of {listed(learners)} are transductive: the test trials were in training, without their "
-            "labels. They do not show how a decoder does on trials recorded after it was trained."
-        )
-    return Evaluation(pd.DataFrame(scores), pd.concat(tables, ignore_index=True), notes)
+    # Whatever can be refused is refused before the first of many trainings.
+    folds.require_usable(trials, named.values())
+    trial_folds, split_notes = folds.make_folds(trials, protocol)
+    folds.require_no_copies(trials, trial_folds)
+    if validation_share:
+        trial_folds = [folds.with_validation(fold, trials, validation_share) for fold in trial_folds]
+    cells = []
+    for name, decoder in named.items():
+        splits_points = protocol == "random-samples" and isinstance(decoder, TimePointDecoder)
+        own_folds = folds.time_point_folds(trials, points or PointSplit()) if splits_points else trial_folds
+        seeded = [clone(decoder).set_params(seed=seed) for seed in dict.fromkeys(seeds or ())] or [decoder]
+        cells += [
+            Cell(name, one, fold) for one in seeded for fold in own_folds if not subjects or fold.subject in subjects
+        ]
+        if (
+            protocol == "random-samples"
+            and (leak := notes.leak_warning(of_time_points=splits_points)) not in split_notes
+        ):
+            split_notes.insert(0, leak)
+
+    study = Study(trials, source, protocol, levels, orthogonal, transductive, probes)
+    study.run(cells, runner or Runner(), title if verbose else None)
+    tables = Tables(study, cells)
+    predictions = tables.predictions()
+    setup = {
+        "protocol": protocol,
+        "recipes": {name: {"recipe": decoder.recipe, **decoder.get_params()} for name, decoder in named.items()},
+        "seeds": list(dict.fromkeys(cell.decoder.seed for cell in cells)),
+        "grid": {name: values for name, values in levels.items() if values},
+        "orthogonal": orthogonal,
+        "validation_share": validation_share,
+        **describe_data(trials, source),
+    }
+    return Evaluation(
+        tables.scores(),
+        predictions,
+        split_notes + notes.setting_notes(named, levels, trials, transductive=transductive),
+        tables.grid(),
+        tables.curves(),
+        tables.probes(),
+        scalp_patterns(trials, predictions),
+        tables.timings(),
+        list(dict.fromkeys(result for result in study.results.values() if isinstance(result, Failure))),
+        setup,
+    )
+
+
+def check_study(
+    decoders: Mapping[str, Decoder],
+    protocol: str,
+    grid: grids.Levels | None = None,
+    seeds: Sequence[int] | None = None,
+    validation_share: float = 0.0,
+    transductive: bool = False,
+) -> dict[str, dict[str, list[Any]]]:
+    """Raise a `SettingError` for what `evaluate` would refuse whatever the data. Returns each decoder's grid."""
+    if protocol not in PROTOCOLS:
+        raise unknown_name("protocol", protocol, PROTOCOLS)
+    if transductive and not any(decoder.learns_from_unlabelled for decoder in decoders.values()):
+        raise SettingError("Transductive scoring needs a recipe that learns from unlabelled trials, such as svae.")
+    require_fraction("validation_share", validation_share)
+    if validation_share and protocol == "random-samples":
+        raise SettingError("random-samples takes no validation share. A grid is chosen within its training samples.")
+    levels = grids.levels_by_decoder(grid or {}, decoders)
+    for name, decoder in decoders.items():
+        decoder.check_params()
+        for parameter, values in {**levels[name], "seed": seeds or ()}.items():
+            for value in values:
+                clone(decoder).set_params(**{parameter: value}).check_params()
+    return levels
+
+
+def describe_data(trials: Trials, source: Source | None) -> dict[str, Any]:
+    """The data, its files' checksums and the software's versions, for a report."""
+    data = {"trials": repr(trials), "window": trials.window, "channels": trials.channels, "simulated": trials.simulated}
+    return {
+        "data": (source.describe() if source else {}) | data,
+        "checksums": source.checksums() if source else {},
+        "versions": {"eegbci_tf": __version__, "python": platform.python_version(), **library_versions()},
+    }
 
 
 def held_out_score(decoder: Decoder, trials: Trials, predicted: np.ndarray) -> dict[str, float] | None:
@@ -147,65 +186,3 @@ def _by_name(decoders: Any) -> dict[str, Decoder]:
     if len(named) < len(decoders):
         raise SettingError("Two decoders have the same recipe. Pass them as {name: decoder}.")
     return named
-
-
-def _checked_split(trials: Trials, protocol: str, decoders: dict[str, Decoder]) -> Split:
-    for decoder in decoders.values():
-        decoder.check_params()
-        try:
-            require_finite(as_trials(trials, None, None, parse_names(decoder.channels)))
-        except DataError as error:
-            raise DataError(f"Subject {trials.subject[0]}: {error}") from error
-    split, fingerprints = PROTOCOLS[protocol](trials), trials.fingerprints()
-    if n_copies := sum(recognised(fingerprints[test], fingerprints[training]).sum() for training, test in split.folds):
-        raise DataError(
-            f"Subject {trials.subject[0]}: {n_copies} test trials are copies of training trials, so the score "
-            "would be too good to be true. Remove the copies."
-        )
-    return split
-
-
-def _held_out_predictions(
-    decoder: Decoder, trials: Trials, unlabelled: Trials, split: Split, transductive: bool, bar: Any
-) -> pd.DataFrame:
-    tables = []
-    for fold, (training, test) in enumerate(split.folds, start=1):
-        parts = [trials[training]]
-        if transductive:
-            parts += [unlabelled, replace(trials[test], y=None)]
-        elif decoder.learns_from_unlabelled:
-            test_runs = set(zip(trials.session[test], trials.run[test], strict=True))
-            elsewhere = [run not in test_runs for run in zip(unlabelled.session, unlabelled.run, strict=True)]
-            parts.append(unlabelled[np.flatnonzero(elsewhere)])
-        fitted = clone(decoder).set_params(verbose=False).fit(Trials.concatenate(parts))
-        tables.append(prediction_table(fitted, trials[test]).assign(fold=fold))
-        bar.update()
-    return pd.concat(tables, ignore_index=True)
-
-
-def _split_notes(splits: dict[Any, Split]) -> list[str]:
-    subjects_of: dict[str, list[Any]] = {}
-    for subject, split in splits.items():
-        for note in split.notes:
-            subjects_of.setdefault(note, []).append(subject)
-    return [
-        note if len(subjects) == len(splits) else f"Subject {listed(subjects)}: {note}"
-        for note, subjects in subjects_of.items()
-    ]
-
-
-def _setting_notes(decoders: dict[str, Decoder], trials: Trials) -> list[str]:
-    if trials.simulated:
-        return ["The data is simulated: these scores say nothing about real EEG."]
-    if slow := [name for name, decoder in decoders.items() if _lowest_hz(decoder) < _LOWEST_SAFE_HZ]:
-        return [
-            f"The band of {listed(slow)} reaches below {_LOWEST_SAFE_HZ:g} Hz, where eye movements towards "
-            "the cue can give the class away. The score may measure gaze, not imagery."
-        ]
-    return []
-
-
-def _lowest_hz(decoder: Decoder) -> float:
-    params = decoder.get_params()
-    edges = params.get("bands", params.get("band", np.inf))
-    return 0 if edges is None else np.min(edges)

@@ -1,8 +1,9 @@
 """The recipes `eegnet` and `nsl-eegnet`, with the settings of Raza et al. 2020, section II-D."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
+from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.network_decoder import NetworkDecoder
 from eegbci_tf.errors import require_fraction, require_integer, require_positive, unknown_name
 from eegbci_tf.preprocessing.filters import Band
@@ -57,6 +58,12 @@ class EEGNetDecoder(NetworkDecoder):
         super().check_params()
         require_integer("kernel_length", self.kernel_length)
         require_fraction("dropout", self.dropout)
+
+    def accuracy_under_attack(self, trials: Trials, steps: Iterable[float]) -> dict[float, float]:
+        """Accuracy after an adversarial step of each size; see `robustness`."""
+        from eegbci_tf.nsl_eegnet.robustness import accuracy_under_attack
+
+        return accuracy_under_attack(self, trials, steps)
 
     def _build_network(self, n_channels: int, n_times: int, n_classes: int, seed: int) -> "keras.Model":
         from eegbci_tf.nsl_eegnet.network import EEGNet

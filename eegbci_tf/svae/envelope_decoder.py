@@ -42,6 +42,7 @@ class EnvelopeDecoder(Decoder):
     """
 
     uses_tensorflow = True
+    takes_validation_data = True
     streams = True
 
     envelope_sfreq: float

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.decomposition import PCA
 
-from eegbci_tf.data.channels import standard_montage, tidy_names
 from eegbci_tf.data.trials import Trials
+from eegbci_tf.evaluation.plots import electrodes
 from eegbci_tf.svae.decoders import SVAEDecoder
 from eegbci_tf.svae.envelope_decoder import EnvelopeDecoder
 
@@ -46,7 +46,7 @@ def plot_filters(decoder: Any) -> Figure:
     size = (1.5 + 1.7 * n_pairs, 0.6 + 3.5 * n_contrasts)
     figure = _figure(size, "Chosen bands and spatial patterns", decoder.input_.simulated)
     grid = figure.subplots(2 * n_contrasts, n_pairs, squeeze=False)
-    placed, info = _electrodes(names)
+    placed, info = electrodes(names)
     for (contrast, pair), band in np.ndenumerate(bank.chosen.band):
         for end, pattern in enumerate(bank.chosen.patterns[contrast, pair]):
             # A pattern's sign means nothing, so its peak is made positive.
@@ -99,12 +99,3 @@ def _figure(size: tuple[float, float], title: str, simulated: bool) -> Figure:
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title + (" (simulated EEG)" if simulated else ""))
     return figure
-
-
-def _electrodes(names: list[str] | None) -> tuple[list[int], Any]:
-    """The channels that have a place on the scalp, and an MNE Info of them; `None` if they are too few."""
-    tidy = tidy_names([name.removeprefix("EEG ") for name in names or ()])
-    placed = [row for row, name in enumerate(tidy) if name in standard_montage().ch_names]
-    if len(placed) < 4:
-        return [], None
-    return placed, mne.create_info([tidy[row] for row in placed], 1.0, "eeg").set_montage(standard_montage())

@@ -1,0 +1,94 @@
+"""`eegbci reproduce`."""
+
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegbci_tf.cli import options, output, studies
+from eegbci_tf.errors import SettingError, unknown_name
+
+EXPERIMENTS = {"nsl-eegnet": "RazaExperiment", "svae": "ChenExperiment", "brain-typing": "ZhangExperiment"}
+
+
+@options.reads_data
+def reproduce(
+    data: options.Data,
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help=", ".join(EXPERIMENTS))],
+    source: Annotated[
+        list[str] | None, typer.Argument(metavar="[SOURCE...]", help="Data to stand in for the paper's.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: eegbci-PAPER.", show_default=False)] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A small run, on the first subject.")] = False,
+    estimate: Annotated[bool, typer.Option("--estimate", help="Fetch the data, estimate the time, and stop.")] = False,
+    settings: options.Settings = None,
+    grid: studies.Grid = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Run with this one seed.")] = None,
+    seeds: studies.Seeds = None,
+    jobs: studies.Jobs = 1,
+    scheduler: studies.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a paper's experiment, and set its tables and figures beside the published ones. Run it again to resume."""
+    from eegbci_tf.data.sources import parse_numbers
+    from eegbci_tf.evaluation.report.page import Table
+
+    if paper not in EXPERIMENTS:
+        raise unknown_name("paper", paper, EXPERIMENTS)
+    kind = getattr(import_module(f"eegbci_tf.{paper.replace('-', '_')}.experiment"), EXPERIMENTS[paper])
+    out = out or Path(f"eegbci-{paper}")
+    with studies.make_runner(out, jobs, scheduler) as runner:
+        chosen_seeds = parse_numbers("seeds", seed if seeds is None else seeds)
+        experiment = kind(source, data, quick, _params(settings), studies.parse_grid(grid), chosen_seeds, runner)
+        seconds = experiment.estimate_seconds()
+        for name, recordings in experiment.sources.items():
+            output.status(f"Read {name}: {recordings.trials}.")
+        expected = f"Estimated time: about {_duration(seconds)} on two CPU cores, less what has finished before."
+        if estimate:
+            output.say_json({"paper": paper, "estimated_seconds": seconds}) if as_json else output.say(expected)
+            return
+        output.status(expected)
+        result = experiment.run()
+    studies.require_some_success(runner, result.failures)
+    counts = studies.task_counts(runner, result.failures)
+    result.save(out)
+
+    report = result.report
+    if as_json:
+        output.say_json(
+            {
+                **{"paper": paper, "comparable": result.comparable, "estimated_seconds": seconds},
+                **{"verdict": report.verdict, "notes": report.cautions},
+                "studies": {name: study.summary() for name, study in result.studies.items()},
+                **{"tasks": counts, "failures": list(map(asdict, result.failures)), "out": str(out)},
+            }
+        )
+    else:
+        blocks = (block for section in report.sections if section.title != "Setup" for block in section.blocks)
+        for table in (block for block in blocks if isinstance(block, Table)):
+            output.say(f"{table.caption}\n")
+            studies.say_table(table)
+            output.say()
+        for line in [*report.verdict, *(f"Note: {note}" for note in report.cautions)]:
+            output.say(line)
+        output.say(f"Wrote {out / 'report.html'}, with results.csv and the figures beside it.")
+    studies.exit_if_failed(result.failures)
+
+
+def _params(settings: list[str] | None) -> dict[str, object]:
+    params = {}
+    for setting in settings or ():
+        target, equals, text = setting.partition("=")
+        if not equals:
+            raise SettingError(f"--set takes NAME=VALUE, such as epochs=100; got {setting!r}.")
+        recipe, dot, name = target.strip().rpartition(".")
+        params[recipe + dot + name.replace("-", "_")] = options.parse_value(text)
+    return params
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return "a minute"
+    return f"{seconds / 60:.0f} minutes" if seconds < 5400 else f"{seconds / 3600:.1f} hours"

@@ -1,0 +1,258 @@
+"""`audit`: four checks of whether a score can be believed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from eegbci_tf.data.fingerprints import recognised
+from eegbci_tf.data.trials import Trials
+from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.errors import DataError, listed, require_integer
+from eegbci_tf.evaluation import gaze, statistics
+from eegbci_tf.evaluation.execution import Failure, Runner
+from eegbci_tf.evaluation.folds import make_folds
+from eegbci_tf.evaluation.report.page import Report, Section, Table, figure_texts, p_text
+from eegbci_tf.evaluation.report.study import failure_blocks, setup_blocks, subject_table
+from eegbci_tf.evaluation.report.verdict import HELD_OUT
+from eegbci_tf.evaluation.results import Evaluation
+from eegbci_tf.evaluation.scoring import evaluate
+from eegbci_tf.evaluation.study_source import Source
+from eegbci_tf.files import PathLike
+
+FLAGS = ("sample-leakage", "eye-movement", "duplicate-trials", "at-chance")
+# A difference is flagged if it is at least this large, and also this unlikely to be luck.
+LEAK_GAP, GAZE_DROP, STRICT_P = 0.10, 0.03, 0.01
+CHANCE_P = 0.05
+_N_SHUFFLES = 9999
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one check found, in words and in figures. `flagged` is `None` if it could not be made."""
+
+    flag: str
+    title: str
+    flagged: bool | None
+    text: str
+    figures: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """The result of `audit`. `studies` has an `Evaluation` for each protocol, the strictest first."""
+
+    findings: list[Finding]
+    studies: dict[str, Evaluation]
+    failures: list[Failure]
+
+    @property
+    def flags(self) -> list[str]:
+        """Those of `FLAGS` that were raised."""
+        return [finding.flag for finding in self.findings if finding.flagged]
+
+    @property
+    def verdict(self) -> str:
+        protocol, main = next(iter(self.studies.items()))
+        if self.failures:
+            return f"The audit is incomplete: {len(self.failures)} of its tasks failed."
+        ((name, means),) = main.summary().items()
+        score = f"{name} scores {means['accuracy']:.3f} on {HELD_OUT[protocol]}, where chance is {means['chance']:.3f}."
+        if self.flags:
+            return f"{score} Take care: the audit flags {' and '.join(self.flags)}."
+        unmade = [finding.flag for finding in self.findings if finding.flagged is None]
+        return f"{score} No check speaks against it" + (f", but {listed(unmade)} was not checked." if unmade else ".")
+
+    def report(self) -> Report:
+        main = next(iter(self.studies.values()))
+        status = {True: "flagged", False: "passed", None: "not checked"}
+        rows = [
+            [protocol + (" (leaks)" if "warning" in means else ""), *figure_texts([means["accuracy"], means["chance"]])]
+            for protocol, study in self.studies.items()
+            for means in study.summary().values()
+        ]
+        scores = [Table("Each split", ["Protocol", "Accuracy", "Chance"], rows), subject_table(main)] if rows else []
+        return Report(
+            f"Audit of {listed(main.setup['recipes'])}",
+            f"{listed(main.setup['data'].get('source', ()), 3)} · {main.setup['data']['trials']}".strip(" ·"),
+            [self.verdict],
+            list(dict.fromkeys(note for study in self.studies.values() for note in study.notes)),
+            [
+                Section("Failed tasks", failure_blocks(replace(main, failures=self.failures))),
+                *(Section(f"{finding.title}: {status[finding.flagged]}", [finding.text]) for finding in self.findings),
+                Section("Scores", scores),
+                Section("Setup", setup_blocks(main.setup)),
+            ],
+            alarm=bool(self.flags or self.failures),
+        )
+
+    def save(self, folder: PathLike) -> None:
+        """Write report.html, and each protocol's tables under studies/."""
+        for protocol, study in self.studies.items():
+            study.save(Path(folder, "studies", protocol), report=False)
+        self.report().save(folder)
+
+
+def audit(
+    decoder: Decoder,
+    trials: Trials | Source,
+    *,
+    permutations: int = 0,
+    runner: Runner | None = None,
+    verbose: bool = True,
+) -> Audit:
+    """Check a recipe's score on these trials for leakage, eye movements, copied trials and luck.
+
+    Args:
+        permutations: Train again this many times on shuffled labels. By default the labels are shuffled
+            against the held-out predictions, which needs no training and is a little less strict.
+    """
+    require_integer("permutations", permutations, 0)
+    loaded = trials.trials if isinstance(trials, Source) else trials
+    if not isinstance(loaded, Trials) or not loaded.labelled.any():
+        raise DataError("audit needs Trials with labels, as eegbci_tf.load returns them.")
+    copies, is_copy = _find_copies(loaded)
+    if is_copy.any():
+        trials = loaded = loaded[~is_copy]
+    run = partial(evaluate, decoder, runner=runner, verbose=verbose)
+    protocols = [*(["by-run"] if _can_hold_out_runs(loaded) else []), "by-trial", "random-samples"]
+    has_frontal = bool(gaze.frontal_rows(loaded.channels))
+    studies = {
+        name: run(trials, name, probes=["gaze"] if has_frontal and name == protocols[0] else [], title=name)
+        for name in protocols
+    }
+    if failures := [failure for study in studies.values() for failure in study.failures]:
+        return Audit([copies], studies, failures)
+
+    def shuffled_study(number: int) -> Evaluation:
+        y = _shuffled_labels(loaded, protocols[0], np.random.default_rng(number))
+        return run(replace(loaded, y=y), protocols[0], title=f"permutation {number + 1} of {permutations}")
+
+    main = studies[protocols[0]]
+    findings = [_leakage(studies), _eye_movement(main, loaded), copies, _chance(main, permutations, shuffled_study)]
+    return Audit(findings, studies, [])
+
+
+def _can_hold_out_runs(trials: Trials) -> bool:
+    """Not if all is one run in which the classes follow one another, as in the brain-typing matrices."""
+    try:
+        folds, _ = make_folds(trials, "by-run")
+    except DataError:
+        return False
+    return all(np.isin(trials.y[fold.test], trials.y[fold.training]).mean() > 0.5 for fold in folds)
+
+
+def _find_copies(trials: Trials) -> tuple[Finding, np.ndarray]:
+    """The finding, and a mask of the trials that repeat an earlier one."""
+    prints = trials.fingerprints()
+    is_copy = np.array([recognised(prints[row, None], prints[:row])[0] for row in range(len(trials))])
+    found = partial(Finding, "duplicate-trials", "Duplicate trials", figures={"n_copies": int(is_copy.sum())})
+    if not is_copy.any():
+        return found(False, f"None of the {len(trials)} trials is a copy of another."), is_copy
+    places = pd.DataFrame({"subject": trials.subject, "run": trials.run})[is_copy].value_counts(sort=False)
+    text = (
+        f"{is_copy.sum()} of the {len(trials)} trials are copies of earlier ones: "
+        f"{listed((f'{count} in subject {subject}, run {run}' for (subject, run), count in places.items()), 6)}. "
+        "A decoder that is tested on a copy of a training trial only has to remember it. "
+        "They are left out of the other checks; remove them from the data too."
+    )
+    return found(True, text), is_copy
+
+
+def _leakage(studies: dict[str, Evaluation]) -> Finding:
+    means = {protocol: next(iter(study.summary().values())) for protocol, study in studies.items()}
+    accuracy = {protocol: scores.get("time_point_accuracy", scores["accuracy"]) for protocol, scores in means.items()}
+    strictest, main = next(iter(studies.items()))
+    # Counted in trials, since neighbouring time points are not independent.
+    n_trials = len(main.predictions)
+    right = [round(accuracy[protocol] * n_trials) for protocol in ("random-samples", strictest)]
+    p = stats.fisher_exact([[count, n_trials - count] for count in right], alternative="greater").pvalue
+    gap = accuracy["random-samples"] - accuracy[strictest]
+    flagged = bool(gap >= LEAK_GAP and p < STRICT_P)
+    unit = "time points" if "time_point_accuracy" in means[strictest] else "trials"
+    text = (
+        f"Of the {unit}, it gets " + listed(f"{x:.3f} right on {HELD_OUT[key]}" for key, x in accuracy.items()) + ". "
+    )
+    if flagged:
+        text += (
+            "The random split leaks: it puts each test sample's neighbours into training, and the recipe recognises "
+            f"them. That is worth {100 * gap:.0f} points, and none of it carries over. Quote the {strictest} figure."
+        )
+    else:
+        text += "A random split leaks where neighbouring samples are alike, but here it gains no more than luck would."
+    return Finding("sample-leakage", "Leakage between samples", flagged, text, {"accuracy": accuracy, "p": float(p)})
+
+
+def _eye_movement(result: Evaluation, trials: Trials) -> Finding:
+    found, table = partial(Finding, "eye-movement", "Eye movements"), result.predictions
+    if "right_with_gaze_swapped" not in table:
+        return found(None, "No channel has the name of a frontal electrode, so eye movements cannot be measured.")
+    folds, _ = make_folds(trials, result.setup["protocol"])
+    hits = [gaze.predict_from_gaze(trials[fold.training], trials[fold.test]) == trials.y[fold.test] for fold in folds]
+    alone = np.concatenate(hits).mean()
+    chance = np.average(result.scores["chance"], weights=result.scores["n_trials"])
+    gives_away = statistics.better_than_chance_p(alone, len(table), chance) < CHANCE_P
+
+    right = (table["label"] == table["predicted"]).astype(float)
+    losses = (right - table["right_with_gaze_swapped"]).to_numpy()
+    p = stats.ttest_1samp(losses, 0, alternative="greater").pvalue if np.ptp(losses) else float(losses[0] <= 0)
+    rests_on_it = bool(losses.mean() >= GAZE_DROP and p < STRICT_P)
+    names = listed(np.array(trials.channels)[gaze.frontal_rows(trials.channels)])
+    text = (
+        f"Activity below {gaze.SLOW_HZ:g} Hz at {names} is mostly the eyes. By itself it predicts the labels at "
+        f"{alone:.3f}, {'better' if gives_away else 'not clearly better'} than chance ({chance:.3f}). "
+        f"When each test trial is given another one's, the recipe goes from {right.mean():.3f} to "
+        f"{right.mean() - losses.mean():.3f}. "
+    )
+    if rests_on_it:
+        text += (
+            "So the score rests on it, and measures where the person looked rather than what they imagined. "
+            "Keep the band above 7 Hz, and start the window 0.5 s after the cue."
+        )
+    else:
+        text += "So the score does not rest on it."
+    figures = {"gaze_alone": alone, "accuracy": right.mean(), "with_gaze_swapped": right.mean() - losses.mean(), "p": p}
+    return found(rests_on_it, text, {name: float(value) for name, value in figures.items()})
+
+
+def _chance(result: Evaluation, permutations: int, shuffled_study: Callable[[int], Evaluation]) -> Finding:
+    table = result.predictions
+    observed = _share_right(table)
+    if permutations:
+        null, method = np.array([_share_right(shuffled_study(n).predictions) for n in range(permutations)]), "Trained"
+    else:
+        rng, null, method = np.random.default_rng(0), np.zeros(_N_SHUFFLES), "Scored"
+        for _, fold in table.groupby(["subject", "fold"]):
+            labels, predicted = (
+                pd.Categorical(fold[key], table["label"].unique()).codes for key in ("label", "predicted")
+            )
+            null += (rng.permuted(np.tile(labels, (_N_SHUFFLES, 1)), axis=1) == predicted).sum(axis=1)
+        null /= len(table)
+    p = (1 + (null >= observed - 1e-12).sum()) / (1 + len(null))
+    flagged: bool | None = bool(p > CHANCE_P)
+    text = (
+        f"It gets {observed:.3f} of {len(table)} held-out trials right. {method} on shuffled labels {len(null):,} "
+        f"times, it gets {null.mean():.3f} on average, and does as well with p = {p_text(p)}. "
+    )
+    if 1 / (1 + len(null)) > CHANCE_P:
+        flagged, text = None, text + "That is too few permutations to tell; it takes at least 19."
+    else:
+        text += "So the score could be luck." if flagged else "So the score is more than luck."
+    return Finding("at-chance", "Label permutation", flagged, text, {"accuracy": observed, "p": float(p)})
+
+
+def _share_right(predictions: pd.DataFrame) -> float:
+    return float((predictions["label"] == predictions["predicted"]).mean())
+
+
+def _shuffled_labels(trials: Trials, protocol: str, rng: np.random.Generator) -> np.ndarray:
+    """Shuffled within each test fold, which keeps the classes' shares in every fold."""
+    y = trials.y.copy()
+    for fold in make_folds(trials, protocol)[0]:
+        y[fold.test] = rng.permutation(y[fold.test])
+    return y

@@ -1,0 +1,59 @@
+"""A study's finding in a few sentences."""
+
+from eegbci_tf.evaluation.report.page import p_text
+from eegbci_tf.evaluation.results import Evaluation
+
+HELD_OUT = {
+    "by-run": "held-out runs",
+    "by-session": "held-out sessions",
+    "later-sessions": "later sessions",
+    "by-subject": "held-out subjects",
+    "by-trial": "held-out trials",
+    "random-samples": "random samples",
+}
+SIGNIFICANCE = 0.05
+# Imagery is rarely decoded this well over this many trials.
+_TOO_GOOD, _MANY_TRIALS = 0.97, 60
+
+
+def verdict(result: Evaluation) -> list[str]:
+    """The main finding first."""
+    summary = result.summary()
+    failed = [f"{len(result.failures)} of the tasks failed, so some scores are missing."] if result.failures else []
+    if not summary:
+        return failed
+    best, *others = sorted(summary, key=lambda name: -summary[name]["accuracy"])
+    means, protocol = summary[best], result.scores["protocol"].iloc[0]
+    scores = f"{best} scores {means['accuracy']:.3f} on {HELD_OUT[protocol]}"
+    if "warning" in means:
+        return [f"{scores}, but that split leaks.", means["warning"], "For a score to quote, use by-run.", *failed]
+
+    scores += " of simulated EEG" if result.scores["simulated"].any() else ""
+    scores += " (transductive)" if means["transductive"] else ""
+    low, high = means["accuracy_interval"] or (0, 1)
+    if means["n_subjects"] == 1:
+        beats_chance = means["n_above_chance"] == 1
+    else:
+        beats_chance = low > means["chance"] or means["n_above_chance"] == means["n_subjects"]
+    lines = [f"{scores}: {'better' if beats_chance else 'not clearly better'} than chance ({means['chance']:.3f})."]
+    spread = f"Its 95% interval is {low:.3f} to {high:.3f}."
+    if means["n_subjects"] > 1:
+        spread += f" Taken one by one, {means['n_above_chance']} of {means['n_subjects']} subjects are above chance."
+    lines.append(spread)
+    if others:
+        lines.append(_lead(result, best, others[0]))
+    n_trials = result.by_subject("n_trials")[best].sum()
+    if means["accuracy"] >= _TOO_GOOD and n_trials >= _MANY_TRIALS and not result.scores["simulated"].any():
+        lines.append("A score this high is rare for imagery, and may be too good to be true. Run eegbci audit.")
+    return lines + failed
+
+
+def _lead(result: Evaluation, best: str, second: str) -> str:
+    lead = f"Next is {second}, with {result.summary()[second]['accuracy']:.3f}."
+    tests = result.comparisons()
+    test = tests[tests["first"].isin([best, second]) & tests["second"].isin([best, second])]
+    if test.empty:
+        return f"{lead} One subject cannot show whether that difference would hold."
+    p = test["t_p_fdr"].item()
+    holds = "holds over subjects" if p < SIGNIFICANCE else "could be luck"
+    return f"{lead} The difference {holds} (paired t-test, corrected p = {p_text(p)})."

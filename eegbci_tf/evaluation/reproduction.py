@@ -1,0 +1,201 @@
+"""What the three papers' experiments share: their data or a stand-in, and their studies and report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from eegbci_tf.data.trials import Trials
+from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.errors import SettingError, listed, unknown_name
+from eegbci_tf.evaluation import grids
+from eegbci_tf.evaluation.execution import Failure, Runner
+from eegbci_tf.evaluation.report.page import Report, Section, figure_text
+from eegbci_tf.evaluation.report.study import failure_blocks, setup_blocks
+from eegbci_tf.evaluation.results import Evaluation
+from eegbci_tf.evaluation.scoring import evaluate
+from eegbci_tf.evaluation.study_source import Source
+from eegbci_tf.files import PathLike, write_csv
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """A finished experiment.
+
+    Attributes:
+        studies: Each `Evaluation` behind the report, by a name that can be a folder's.
+        comparable: Whether the data and settings were the paper's.
+    """
+
+    report: Report
+    studies: dict[str, Evaluation]
+    comparable: bool
+    failures: list[Failure]
+
+    def save(self, folder: PathLike) -> None:
+        """Write report.html, all scores, the main study's predictions, and each study's own tables under studies/."""
+        folder = Path(folder).expanduser()
+        for name, study in self.studies.items():
+            study.save(folder / "studies" / name, report=False)
+        scores = pd.concat({name: study.scores for name, study in self.studies.items()}, names=["study"])
+        write_csv(scores.reset_index(level=0), folder / "results.csv")
+        name, main = next(iter(self.studies.items()))
+        write_csv(main.predictions.assign(study=name), folder / "predictions.csv")
+        self.report.save(folder)
+
+
+@dataclass(eq=False)
+class Experiment(ABC):
+    """A paper's experiment, on its own data or on a stand-in.
+
+    Attributes:
+        source: A data set's name or paths. By default the paper's data sets.
+        data: Options of `eegbci_tf.load`, over the paper's.
+        quick: A small run, to see that everything works.
+        params: Parameters over the paper's. Each goes to the recipes that have it, or as `recipe.name` to one.
+        grid: Values in place of those that the paper tries.
+        seeds: In place of the paper's number of repeats.
+    """
+
+    paper: ClassVar[str]
+    recipes: ClassVar[tuple[type[Decoder], ...]]
+    # The paper's data sets, each with its options of `load`.
+    data_sets: ClassVar[dict[str, dict[str, Any]]]
+    tunable: ClassVar[tuple[str, ...]] = ()
+
+    source: Any = None
+    data: dict[str, Any] = field(default_factory=dict)
+    quick: bool = False
+    params: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, Sequence[Any]] = field(default_factory=dict)
+    seeds: Sequence[int] | None = None
+    runner: Runner = field(default_factory=Runner)
+    verbose: bool = True
+
+    def __post_init__(self) -> None:
+        self._studies: dict[str, Evaluation] = {}
+        self.failures: list[Failure] = []
+        self._params = grids.levels_by_decoder(
+            {name: [value] for name, value in self.params.items()}, {kind.recipe: kind() for kind in self.recipes}
+        )
+        for name in self.grid:
+            if not self.tunable:
+                raise SettingError(f"{self.paper} have no grid. Change a parameter with --set.")
+            if name not in self.tunable:
+                raise unknown_name("parameter of this experiment's grid", name, self.tunable)
+        for kind in self.recipes:
+            self.decoder(kind).check_params()
+
+    @abstractmethod
+    def estimate_seconds(self) -> float:
+        """Roughly how long `run` takes on two cores with nothing to resume. It fetches and reads the data."""
+
+    @abstractmethod
+    def _run(self) -> tuple[list[str], list[Section]]:
+        """Do the studies, and return the verdict and the sections of the report."""
+
+    def run(self) -> Reproduction:
+        """Do the whole experiment."""
+        self._studies, self.failures = {}, []
+        verdict, sections = self._run()
+        studies = list(self._studies.values())
+        failed = replace(studies[0], failures=list(dict.fromkeys(self.failures)))
+        cautions = list(dict.fromkeys(note for study in studies for note in study.notes))
+        if self.departures:
+            cautions.insert(0, f"The published figures are not comparable with ours: {'; '.join(self.departures)}.")
+        setups = {repr(study.setup["data"]): study.setup for study in reversed(studies)}
+        report = Report(
+            f"{self.paper}, reproduced",
+            " · ".join(f"{name}: {source.trials}" for name, source in self.sources.items()),
+            verdict + ([f"{len(failed.failures)} of the tasks failed."] if failed.failures else []),
+            cautions,
+            [
+                Section("Failed tasks", failure_blocks(failed)),
+                *sections,
+                Section("Setup", [block for setup in reversed(setups.values()) for block in setup_blocks(setup)]),
+            ],
+            alarm=bool(failed.failures),
+        )
+        return Reproduction(report, self._studies, not self.departures, failed.failures)
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        """By the name of the paper's data set, or under "stand-in"."""
+        items = [self.source] if isinstance(self.source, str | Path) else list(self.source or self.data_sets)
+        if not all(item in self.data_sets for item in items):
+            return {"stand-in": Source(items, **self.data)}
+        few = {"subjects": [1]} if self.quick else {}
+        return {name: Source(name, **self.data_sets[name] | few | self.data) for name in map(str, items)}
+
+    @property
+    def departures(self) -> list[str]:
+        """Why the published figures are not comparable with this run's; nothing if they are."""
+        reasons = []
+        if "stand-in" in self.sources:
+            reasons.append("the data is not the paper's")
+        elif changed := [
+            name
+            for name, value in self.data.items()
+            if name not in ("subjects", "data_dir")
+            and any(self.data_sets[key].get(name) != value for key in self.sources)
+        ]:
+            reasons.append(f"the data has other {listed(changed)}")
+        elif not all(source.is_as_published() for source in self.sources.values()):
+            reasons.append("the files are not the published ones")
+        if self.quick:
+            reasons.append("this is a quick run")
+        if self.params or self.grid:
+            reasons.append(f"{listed([*self.params, *self.grid])} differ from the paper's")
+        return reasons
+
+    @property
+    def published(self) -> str:
+        """The heading of a column of published values."""
+        return "published (not comparable)" if self.departures else "published"
+
+    def decoder(self, kind: type[Decoder], **params: Any) -> Decoder:
+        """A decoder with the experiment's `params` over these."""
+        return kind().set_params(**params | {name: value for name, (value,) in self._params[kind.recipe].items()})
+
+    def study(self, name: str, decoders: Any, source: Source, protocol: str, **design: Any) -> Evaluation:
+        """`evaluate`, kept under `name`."""
+        design = {"seeds": self.seeds, "runner": self.runner, "verbose": self.verbose, "title": name} | design
+        self._studies[name] = evaluate(decoders, source, protocol, **design)
+        self.failures += self._studies[name].failures
+        return self._studies[name]
+
+    def beside_published(
+        self, ours: pd.DataFrame, published: pd.DataFrame, digits: int = 3
+    ) -> tuple[list[list[str]], list[list[str]]]:
+        """The rows and the footer of `(subjects, columns)` scores, each as `ours / published`.
+
+        On the paper's data the published mean is over the same subjects. On a stand-in only it is shown.
+        """
+        same_people = "stand-in" not in self.sources and ours.index.isin(published.index).all()
+        theirs = (published.loc[ours.index] if same_people else published).reindex(columns=ours.columns)
+
+        def pairs(own: Iterable[float], others: Iterable[float]) -> list[str]:
+            return [f"{figure_text(a, digits)} / {figure_text(b, digits)}" for a, b in zip(own, others, strict=True)]
+
+        rows = [
+            [str(subject), *(pairs(row, theirs.loc[subject]) if same_people else (figure_text(x, digits) for x in row))]
+            for subject, row in ours.iterrows()
+        ]
+        footer = [["Mean", *pairs(ours.mean(), theirs.mean())], ["Std", *pairs(ours.std(), theirs.std())]]
+        return rows, footer
+
+
+def later_sessions_or_runs(trials: Trials) -> str:
+    """The papers test on a second session. A stand-in without one has its runs held out."""
+    sessions = pd.Series(trials.session).groupby(trials.subject).nunique()
+    return "later-sessions" if (sessions > 1).all() else "by-run"
+
+
+def published_table(columns: Sequence[Any], rows: Mapping[int, Sequence[float]]) -> pd.DataFrame:
+    """`(subjects, columns)` from a paper's rows."""
+    return pd.DataFrame(np.array(list(rows.values())), list(rows), pd.Index(columns, tupleize_cols=False))
