@@ -105,6 +105,16 @@ def test_headers_that_state_more_than_there_is(folder, tmp_path):
         assert_refused_without_allocating(tmp_path / name, "EEGBCI_MAX_CHANNELS")
 
 
+def test_matlab_tags_that_would_crash_scipy(tmp_path):
+    savemat(tmp_path / "a.mat", {"X": np.array([np.ones(3), "text"], dtype=object)})
+    whole = (tmp_path / "a.mat").read_bytes()
+    unknown_type = whole.replace(struct.pack("<II", 9, 24), struct.pack("<II", 57, 24))
+    huge_cell = whole.replace(struct.pack("<4I", 5, 8, 1, 2), struct.pack("<4I", 5, 8, 40_000, 40_000))
+    for content in (unknown_type, huge_cell):
+        (tmp_path / "a.mat").write_bytes(content)
+        assert_refused_without_allocating(tmp_path / "a.mat", "damaged")
+
+
 @pytest.mark.parametrize("relative", [True, False])
 def test_a_header_cannot_name_a_file_outside_its_folder(relative, tmp_path):
     inner = tmp_path / "inner"

@@ -1,17 +1,16 @@
 """The variables of a MATLAB file, read within the limits."""
 
 import io
-import math
 import struct
 import zlib
 from pathlib import Path
 from typing import IO, Any
 
+from eegbci_tf.data.matlab_tags import HEADER_BYTES, TAG_BYTES, byte_order, check_tags
 from eegbci_tf.errors import FileError
 from eegbci_tf.files import reading
 from eegbci_tf.limits import require_unpacked
 
-_HEADER_BYTES, _TAG_BYTES = 128, 8
 _COMPRESSED = 15
 
 
@@ -24,8 +23,8 @@ def read_variables(path: Path) -> dict[str, Any]:
         if version == 2:
             return _read_hdf5(path)
         stream = _unpacked(file, path) if version == 1 else file
-        # A cell array is allocated before any of it is read.
-        require_unpacked(sum(8 * math.prod(shape) for _, shape, kind in matlab.whosmat(stream) if kind == "cell"), path)
+        if version == 1:
+            check_tags(stream)
         variables = matlab.loadmat(stream, simplify_cells=True)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
@@ -40,17 +39,17 @@ def as_structs(value: Any, field: str) -> list[Any]:
 def _unpacked(file: IO[bytes], path: Path) -> IO[bytes]:
     """A version 5 file with nothing compressed. SciPy would unpack without bound."""
     file.seek(0)
-    header = file.read(_HEADER_BYTES)
-    tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
+    header = file.read(HEADER_BYTES)
+    tag = struct.Struct(f"{byte_order(header)}II")
     elements = []
     while (start := file.tell()) < path.stat().st_size:
-        kind, stored = tag.unpack(file.read(_TAG_BYTES))
+        kind, stored = tag.unpack(file.read(TAG_BYTES))
         end, size = file.tell() + stored, stored
         if end > path.stat().st_size:
             raise EOFError(f"{end - path.stat().st_size:,} bytes or more are missing")
         if kind == _COMPRESSED:
-            _, size = tag.unpack(zlib.decompressobj().decompress(file.read(min(stored, 4096)), _TAG_BYTES))
-        elements.append((kind, start, stored, _TAG_BYTES + size))
+            _, size = tag.unpack(zlib.decompressobj().decompress(file.read(min(stored, 4096)), TAG_BYTES))
+        elements.append((kind, start, stored, TAG_BYTES + size))
         file.seek(end)
     require_unpacked(sum(size for *_, size in elements), path)
     if all(kind != _COMPRESSED for kind, *_ in elements):
@@ -59,14 +58,14 @@ def _unpacked(file: IO[bytes], path: Path) -> IO[bytes]:
     stream = io.BytesIO()
     stream.write(header)
     for kind, start, stored, size in elements:
-        file.seek(start + _TAG_BYTES * (kind == _COMPRESSED))
+        file.seek(start + TAG_BYTES * (kind == _COMPRESSED))
         if kind != _COMPRESSED:
             stream.write(file.read(size))
             continue
         unpacker = zlib.decompressobj()
         # Past the stated size, so that zlib reaches its checksum.
-        content = unpacker.decompress(file.read(stored), size + _TAG_BYTES)
-        if len(content) > size or len(content) < size - _TAG_BYTES:
+        content = unpacker.decompress(file.read(stored), size + TAG_BYTES)
+        if len(content) > size or len(content) < size - TAG_BYTES:
             raise ValueError("a variable is not of the size that it states")
         stream.write(content.ljust(size, b"\0"))
     return stream

@@ -30,7 +30,7 @@ def check_header(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], pa
     _require(
         "history", isinstance(header["history"], dict) and all(isinstance(v, list) for v in header["history"].values())
     )
-    _require("params", isinstance(params, dict) and _is_finite(params))
+    _require("params", isinstance(params, dict) and _fits_floats(params))
     _check_input(header["input"], path)
     _check_sizes(params, header["input"], sum(array.size for array in arrays.values()))
     for name in ("fingerprints", "unlabelled_fingerprints"):
@@ -51,7 +51,7 @@ def _check_input(spec: Any, path: Path) -> None:
     _require("window", window is None or (is_pair and window[0] < window[1]))
     _require("task", isinstance(spec["task"], str | None) and isinstance(spec["simulated"], bool))
     events = spec["events"]
-    _require("events", events is None or (isinstance(events, dict) and _is_finite(events) and _is_flat(events)))
+    _require("events", events is None or (isinstance(events, dict) and _is_flat(events)))
 
 
 def _check_sizes(params: dict[str, Any], spec: dict[str, Any], n_weights: int) -> None:
@@ -78,8 +78,8 @@ def _is_flat(mapping: dict[str, Any]) -> bool:
     return not any(isinstance(value, dict | list) for value in mapping.values())
 
 
-def _is_finite(value: Any) -> bool:
-    """Python's JSON has NaN and Infinity, and whole numbers of any size."""
+def _fits_floats(value: Any) -> bool:
+    """JSON has whole numbers of any size."""
     if isinstance(value, dict | list):
-        return all(map(_is_finite, value.values() if isinstance(value, dict) else value))
-    return not isinstance(value, int | float) or abs(value) < 1e300
+        return all(map(_fits_floats, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, int) or abs(value) < 1e300

@@ -66,7 +66,9 @@ def describe_decoder_file(path: PathLike) -> dict[str, Any]:
     spec = header["input"]
     return {
         "kind": "decoder",
-        **{key: header[key] for key in ("recipe", "params", "classes", "format_version", "written_by")},
+        **{key: header[key] for key in ("recipe", "classes", "format_version", "written_by")},
+        # Strict JSON has no NaN or Infinity.
+        "params": json.loads(json.dumps(header["params"]), parse_constant=str),
         **{key: spec[key] for key in ("sfreq", "n_channels", "window", "simulated")},
         "channels": spec["channels"] or [],
         "n_samples": spec["n_times"],
