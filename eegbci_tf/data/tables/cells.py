@@ -1,9 +1,10 @@
 """A table's cells as arrays, read a block at a time so that memory goes to the signal and little else."""
 
 import io
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from eegbci_tf.limits import require_unpacked
 
 # No voltage, time or count is larger, and sums of squares stay finite.
 _LARGEST = {"signal": 1e15, "number": 1e20, "clock": 1e20}
+_N_THREADS, _WORKING_BYTES = 2, 2**24
 
 
 @dataclass(frozen=True)
@@ -65,15 +67,9 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
         for column in columns
         if column.kind != "signal"
     }
-    numeric = [column.index for column in columns if column.kind in ("signal", "number")]
-    parse, has_blanks = partial(_parse, cells.rows.separator, layout, columns, file.name), False
 
-    for block, n_rows in cells.rows:
-        frame = parse(block, n_rows, has_blanks)
-        # Looking for blank cells takes a sixth of the time, so it starts only when one is met.
-        if not has_blanks and (has_blanks := not _are_numbers(frame, numeric)):
-            frame = parse(block, n_rows, has_blanks)
-        span = slice(cells.n_rows, cells.n_rows + n_rows)
+    for frame in _frames(cells.rows, layout, columns, file.name):
+        span = slice(cells.n_rows, cells.n_rows + len(frame))
         if span.stop > file.n_lines:
             raise DataError(f"{file.name} grew while it was read. Stop the recording first.")
         _store_signals(frame, cells, span)
@@ -93,8 +89,40 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
     return cells
 
 
+def _frames(rows: Rows, layout: Layout, columns: list[Column], name: str) -> Iterator[pd.DataFrame]:
+    """The parsed blocks in order. pandas parses without the interpreter's lock, so a few are done at once."""
+    numeric = [column.index for column in columns if column.kind in ("signal", "number")]
+    has_blanks = False
+
+    def parse(block: bytes, n_rows: int) -> pd.DataFrame:
+        # Looking for blank cells takes a sixth of the time, so it starts only when one is met.
+        nonlocal has_blanks
+        if not has_blanks and _are_numbers(
+            frame := _parse(rows.separator, layout, columns, name, block, n_rows), numeric
+        ):
+            return frame
+        has_blanks = True
+        return _parse(rows.separator, layout, columns, name, block, n_rows, has_blanks)
+
+    # Once glibc has freed this much at once it keeps such memory, instead of paging it in anew for each block.
+    np.empty(_WORKING_BYTES, dtype=np.uint8)
+    with ThreadPoolExecutor(_N_THREADS) as pool:
+        pending: deque[Future[pd.DataFrame]] = deque()
+        for block, n_rows in rows:
+            pending.append(pool.submit(parse, block, n_rows))
+            if len(pending) > _N_THREADS:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
 def _parse(
-    separator: str, layout: Layout, columns: list[Column], name: str, block: bytes, n_rows: int, has_blanks: bool
+    separator: str,
+    layout: Layout,
+    columns: list[Column],
+    name: str,
+    block: bytes,
+    n_rows: int,
+    has_blanks: bool = False,
 ) -> pd.DataFrame:
     try:
         frame = pd.read_csv(

@@ -123,15 +123,21 @@ def _unit_by_size(spreads: list[float], file_name: str) -> str:
 
 
 def build_signal(cells: Cells, positions: np.ndarray, volts: list[float], is_eeg: list[bool]) -> np.ndarray:
-    """float32 `(channels, samples)` in volts. Straight lines bridge gaps, and the EEG's holes. Uses up `cells`."""
-    signal = np.empty((len(volts), positions[-1] + 1), dtype=np.float32)
-    for channel in reversed(range(len(volts))):
-        values = cells.signals[channel, : cells.n_rows] * np.float32(volts[channel])
+    """float32 `(channels, samples)` in volts. Straight lines bridge gaps, and the EEG's holes.
+
+    It is made in the memory of `cells.signals`, so that the signal is never held twice. No view of that may be alive.
+    """
+    (n_channels, stride), n_samples = cells.signals.shape, int(positions[-1]) + 1
+    grows = n_samples > stride
+    if grows:
+        cells.signals.resize((n_channels, n_samples), refcheck=False)
+    memory = cells.signals.reshape(-1)
+    signal = memory[: n_channels * n_samples].reshape(n_channels, n_samples)
+    # In the order that overwrites no channel before it is moved.
+    for channel in reversed(range(n_channels)) if grows else range(n_channels):
+        values = memory[channel * stride :][: cells.n_rows] * np.float32(volts[channel])
         known = np.isfinite(values) if is_eeg[channel] else np.ones(len(values), dtype=bool)
-        if len(values) == signal.shape[1] and known.all():
-            signal[channel] = values
-        else:
-            signal[channel] = np.interp(np.arange(signal.shape[1]), positions[known], values[known])
-        # Each channel's memory is given back as soon as it is copied, so the signal is never held twice.
-        cells.signals.resize((channel, cells.signals.shape[1]), refcheck=False)
+        if len(values) < n_samples or not known.all():
+            values = np.interp(np.arange(n_samples), positions[known], values[known])
+        signal[channel] = values
     return signal
