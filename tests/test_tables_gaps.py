@@ -71,9 +71,9 @@ def test_a_bad_time_costs_nothing(cell, tmp_path):
     assert_trials(load(save(tmp_path, with_cell(write.plain(SMALL), 1500, 0, cell))), SMALL, WORDS)
 
 
-@pytest.mark.parametrize("row", [1280, 1500])
-def test_an_empty_label_starts_no_trial_and_moves_none(row, tmp_path):
-    path = save(tmp_path, with_cell(write.plain(SMALL), row, 4, ""))
+@pytest.mark.parametrize(("row", "cell"), [(1280, ""), (1500, ""), (1500, "Rihgt")])
+def test_an_empty_or_stray_label_starts_no_trial_and_moves_none(row, cell, tmp_path):
+    path = save(tmp_path, with_cell(write.plain(SMALL), row, 4, cell))
     assert_trials(load_with_warnings(path, "among its labels", "left out 1 of 6"), SMALL, WORDS, without=[1])
 
 
@@ -91,6 +91,13 @@ def test_an_empty_channel_is_left_out(tmp_path):
 def test_no_trial_spans_a_clock_that_starts_again(tmp_path):
     path = save(tmp_path, write.plain(SMALL, time=lambda i: (i if i < 1500 else i - 1500) / 160))
     assert_trials(load_with_warnings(path, "goes back 1 time", "left out 1 of 6"), SMALL, WORDS, without=[1])
+
+
+def test_no_trial_spans_rows_that_were_written_twice(tmp_path):
+    lines = write.plain(SMALL).splitlines(keepends=True)
+    path = save(tmp_path, "".join(lines[:1500] + lines[1495:]))
+    trials = load_with_warnings(path, "goes back 1 time", "left out 1 of 6")
+    np.testing.assert_array_equal(trials.X, load(save(tmp_path, "".join(lines))).X[[0, 2, 3, 4, 5]])
 
 
 def test_a_vast_gap_is_not_filled(tmp_path):

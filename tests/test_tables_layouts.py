@@ -127,6 +127,7 @@ def test_a_table_with_no_header(tmp_path):
     trials = load(save(tmp_path, text))
     assert list(trials.channels) == ["Ch1", "Ch2", "Ch3"]
     assert_trials(trials, SMALL)
+    assert_trials(load(tmp_path / "run.csv", channels="C3,Cz,C4"), SMALL)
 
 
 def scaled(factor, suffix=""):

@@ -40,6 +40,9 @@ ANY_TABLE = {
     "utf-16": lambda text: text.encode("utf-16"),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "semicolons and decimal commas": european,
+    "tabs and grouped digits": lambda text: re.sub(r"(?<=\d)(\d{3})(?=(\d{3})*,)", "\xa0\\1", european(text)).replace(
+        ";", "\t"
+    ),
     "tabs": lambda text: text.replace(",", "\t"),
     "title": lambda text: "Imagery, day 2\n\n" + text,
     "blank rows": lambda text: text.replace("5\n", "5\n\n").replace("0\n", "0\n \n,,,\n"),

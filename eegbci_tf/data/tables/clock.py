@@ -128,9 +128,12 @@ def _rough_period(times: np.ndarray, places: np.ndarray) -> float | None:
 def _undo_restarts(times: np.ndarray, places: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
     """The times as if the clock had run on, and where it went back further than it had been late."""
     lag, steps = times - places * period, np.diff(times, prepend=times[0])
-    back = np.flatnonzero(steps < -_STEP_BACK * period)
-    floor_before = _floor(lag[::-1], _CATCH_UP)[::-1]
-    restarts = back[lag[back] < floor_before[back - 1] - _STEP_BACK * period]
+    back = np.flatnonzero(steps < 0)
+    floor_before = _floor(lag[::-1], _CATCH_UP)[::-1][back - 1]
+    is_far = (steps[back] < -_STEP_BACK * period) & (lag[back] < floor_before - _STEP_BACK * period)
+    # A short way back counts if it lasts, as after rows that were written twice.
+    lasts = -_floor(-lag, _LONG_SPAN)[back] < floor_before - period
+    restarts = back[is_far | (lasts & (back > _LONG_SPAN) & (back < len(lag) - _LONG_SPAN))]
     shifts = np.zeros(len(times))
     shifts[restarts] = period - steps[restarts]
     return times + np.cumsum(shifts), restarts

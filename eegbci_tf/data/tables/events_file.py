@@ -31,10 +31,12 @@ def with_events_file(recording: Recording, path: Path, options: ReadOptions) -> 
     # `read_table` has done this already, with the table's clock at hand.
     if path.name.lower().endswith(TABLE_SUFFIXES):
         return recording
-    if recording.extent is not None:
-        if options.events_file is None or is_none(options.events_file):
-            return recording
+    is_named = options.events_file is not None and not is_none(options.events_file)
+    if recording.extent is not None and is_named:
         raise SettingError(f"--events-file is for continuous recordings, and {recording.name} holds epochs.")
+    # Onsets count from the start of a file, and these are pieces of one.
+    if (recording.extent is not None or recording.data_set) and not is_named:
+        return recording
     found = find_events_file(path, options, bool(recording.codes))
     return apply_events_file(recording, found, options) if found else recording
 
@@ -172,7 +174,9 @@ def _collect(
             n_outside += 1
     if n_outside:
         warn(f"{name}: left out {n_outside} events that have no onset, or one outside {recording.name}.")
-    if n_unlabelled := codes.count(""):
+    if not any(codes):
+        warn(f"No row of {name} has a label. Name their column with --label-column.")
+    elif n_unlabelled := codes.count(""):
         events.note += f"; {n_unlabelled} rows have no label"
     order = sorted(kept)
     events.cues, events.codes = np.array([cue for cue, _ in order], dtype=int), [code for _, code in order]

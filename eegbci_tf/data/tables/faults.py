@@ -74,7 +74,9 @@ def find_faults(
     reported = {end for _, end in spans} | {start for start, _ in spans}
     unexplained = {start: (start, end) for start, end in events.bad_spans if start not in reported}
     ends = {end for _, end in unexplained.values()}
-    report([span for start, span in unexplained.items() if start not in ends], "has empty cells among its labels")
+    report(
+        [span for start, span in unexplained.items() if start not in ends], "has empty or stray cells among its labels"
+    )
     restarts: Spans = [(position, position) for position in positions[timeline.restarts].tolist()]
     spans += restarts if are_epochs else report(restarts, f"has a clock that goes back {_count(len(restarts), 'time')}")
     return sorted(spans + events.bad_spans + ([(0, 1)] if zero_start else []))

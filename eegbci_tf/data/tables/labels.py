@@ -1,6 +1,7 @@
 """Events from a column of labels, be they on every row or only at onsets."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -15,6 +16,7 @@ from eegbci_tf.data.tables.values import is_blank, plain
 _SHORTEST_HELD, _SHORTEST_BLOCK = 0.5, 12.0
 # In seconds: where the default window ends.
 _TRIAL_END = 4.0
+_MOST_STRAY_ROWS = 2
 _NO_EVENT = ("0", "-1", "false")
 _PAUSE = re.compile(r"rest(ing)?|idle|pause|break|relax|baseline|iti|blank|fixation|cross|ruhe|repos|t0", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"[-+]?\d{1,15}([.,]0*|[.,]\d+[eE][-+]?\d\d?|[eE]\+?\d\d?)")
@@ -47,7 +49,7 @@ def tidy_labels(texts: Texts) -> Texts:
 
 
 def _spelling(word: str) -> str:
-    word = " ".join(word.split())
+    word = " ".join(unicodedata.normalize("NFC", word).split())
     if _WHOLE_NUMBER.fullmatch(word) and (number := float(word.replace(",", "."))).is_integer():
         return str(int(number))
     return "" if is_blank(word) else word
@@ -124,14 +126,18 @@ def _held_events(
 
 
 def _holes(codes: np.ndarray, rate: float) -> np.ndarray:
-    """A mask of the rows whose label is missing by accident: briefly, in a file that does not part its labels so."""
+    """A mask of the rows whose label is missing by accident, or mistyped."""
     starts = run_starts(codes)
     lengths, runs = np.diff(starts, append=len(codes)), codes[starts]
-    brief = (runs == 0) & (lengths < _SHORTEST_HELD * rate)
-    brief[[0, -1]] = False
-    parting = brief & (np.roll(runs, 1) != np.roll(runs, -1))
-    n_changes = np.count_nonzero(np.diff(runs[runs != 0]))
-    return np.repeat(brief & (parting.sum() <= max(1, n_changes / 4)), lengths)
+    inner, between = np.ones(len(runs), dtype=bool), np.roll(runs, 1) != np.roll(runs, -1)
+    inner[[0, -1]] = False
+    blank = inner & (runs == 0) & (lengths < _SHORTEST_HELD * rate)
+    # Some files part all their labels with a few empty cells.
+    if np.count_nonzero(blank & between) > max(1, np.count_nonzero(np.diff(runs[runs != 0])) / 4):
+        blank[:] = False
+    is_held = np.where(runs != 0, lengths, 0) > _MOST_STRAY_ROWS
+    stray = inner & ~between & (lengths <= _MOST_STRAY_ROWS) & np.roll(is_held, 1) & np.roll(is_held, -1) & (runs != 0)
+    return np.repeat(blank | stray, lengths)
 
 
 def spans_of(mask: np.ndarray, positions: np.ndarray) -> list[tuple[float, float]]:

@@ -147,7 +147,9 @@ def _find_separator(lines: list[str]) -> str:
     def score(separator: str) -> int:
         rows = [split(line, separator) for line in lines]
         # Spaces also part a date from its time, and words from numbers, in a table that has another separator.
-        if separator == SPACES and any(re.search(r"[;|]|,\D|\D,", line) for line in lines):
+        if separator == SPACES and (
+            any(re.search(r"[;|]|,\D|\D,", line) for line in lines) or score("\t") > len(lines)
+        ):
             return 0
         return sum(_count_values(row) for row in rows if len(row) > 1)
 

@@ -54,7 +54,7 @@ _PATTERNS = {
         rf"|(samples?|row|id|n|no|nr){_NUMBERED}|unnamed \d+"
     ),
     Role.AUXILIARY: r"(.* )?(aux\w*|[hvlr]?eog\w*|[hv]eo|e[ck]g|emg|bip)( .*)?|ref|reference|gnd|ground|drl|cms|bias",
-    Role.EEG: r"((eeg|exg|raw) )?(ch|chan|channel|electrode|kanal|canal|eeg|e) \d+|eeg|raw eeg|eeg raw|\d+",
+    Role.EEG: r"((eeg|exg|raw) )?(ch|chan|channel|electrode|kanal|canal|eeg|e|cb|o) \d+|eeg|raw eeg|eeg raw|\d+",
 }
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in | ?/ ?|[ _.-])([^\W_]+)")

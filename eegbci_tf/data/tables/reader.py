@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,7 @@ def read_table(path: Path, options: ReadOptions) -> Recording:
         classes=events.classes,
         lengths=events.lengths,
         left_out={column.name: reason for column, reason in left_out.items()},
+        unnamed=all(not c.header or c.name.startswith("EXG Channel") for c in compress(channels, is_eeg)),
         notes={topic: note for topic, note in notes.items() if note},
     )
     are_epochs = clock is not None and apply_epochs(recording, clock, timeline)

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from eegbci_tf.data.channels import channel_key
+from eegbci_tf.data.channels import channel_key, not_eeg, numbered_names
 from eegbci_tf.data.read_options import VOLTS_PER_UNIT
 from eegbci_tf.data.tables.cells import Cells
 from eegbci_tf.data.tables.columns import Column
@@ -16,6 +16,7 @@ from eegbci_tf.errors import DataError, listed, warn
 EMPTY, STEPWISE = "mostly empty", "changes too seldom for EEG"
 # In µV. Scalp EEG outside these bounds could as well be in the next unit.
 _USUAL_SPREAD = (1.0, 400.0)
+_MOST_CODED_EXTRAS = 8
 _WINDOW, _N_WINDOWS = 128, 64
 
 
@@ -44,11 +45,12 @@ def choose_channels(columns: list[Column], cells: Cells, file_name: str) -> dict
     named = [column for column in columns if column.role is Role.EEG]
     unknown = [column for column in columns if column.role is Role.UNKNOWN and column not in left_out]
     left_out |= {column: STEPWISE for column in unknown if _is_stepwise(values[column])}
+    left_out = {column: reason for column in unknown for reason in not_eeg([column.name]).values()} | left_out
     unknown = [column for column in unknown if column not in left_out]
     # BioSemi's A1 to D32 include a few names of the 10-05 system.
     coded = [column for column in unknown if re.fullmatch(r"[A-Za-z]{1,2}\d+", column.name)]
     if named:
-        kept = coded if len(coded) > len(named) else []
+        kept = coded if len(coded) > min(len(named), _MOST_CODED_EXTRAS) else []
         left_out |= {column: "not named like an electrode" for column in unknown if column not in kept}
     elif unknown:
         spreads = {column: spread(values[column]) for column in unknown}
@@ -81,8 +83,8 @@ def _is_stepwise(values: np.ndarray) -> bool:
 
 def _name_channels(columns: list[Column], left_out: dict[Column, str], file_name: str) -> None:
     used = [column for column in columns if column not in left_out]
-    for number, column in enumerate(used, 1):
-        column.name = column.name or f"Ch{number}"
+    for column, number in zip(used, numbered_names(len(used)), strict=True):
+        column.name = column.name or number
     counts = Counter(channel_key(column.name) for column in used)
     if repeated := [column.title for column in used if counts[channel_key(column.name)] > 1]:
         raise DataError(f"{file_name} has several columns for one channel: {listed(repeated)}. Rename or remove some.")

@@ -68,7 +68,9 @@ def to_seconds(cells: Iterable[object]) -> np.ndarray:
     texts = [str(cell).strip() for cell in cells]
     if any(map(_ISO_DATE.match, texts[:20])):
         moments = pd.to_datetime(pd.Series(texts), format="ISO8601", utc=True, errors="coerce")
-        return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
+        return (moments.dt.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "s")) / np.timedelta64(
+            1, "s"
+        )
     return np.array([_since_midnight(text) for text in texts], dtype=float)
 
 
