@@ -1,9 +1,11 @@
 """A table's cells as arrays, read a block at a time so that memory goes to the signal and little else."""
 
 import io
+import warnings
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -68,20 +70,21 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
         if column.kind != "signal"
     }
 
-    for frame in _frames(cells.rows, layout, columns, file.name):
-        span = slice(cells.n_rows, cells.n_rows + len(frame))
-        if span.stop > file.n_lines:
-            raise DataError(f"{file.name} grew while it was read. Stop the recording first.")
-        _store_signals(frame, cells, span)
-        for column, store in stores.items():
-            if column.kind == "text":
-                vocabulary, (indices, words) = vocabularies[column], pd.factorize(frame[column.index])
-                codes = [vocabulary.setdefault(word, len(vocabulary)) for word in words]
-                # An empty cell has the index -1.
-                store[span] = np.array([*codes, 0])[indices]
-            else:
-                store[span] = _as_numbers(frame[column.index], column, cells)
-        cells.n_rows = span.stop
+    with closing(_frames(cells.rows, layout, columns, file.name)) as frames:
+        for frame in frames:
+            span = slice(cells.n_rows, cells.n_rows + len(frame))
+            if span.stop > file.n_lines:
+                raise DataError(f"{file.name} grew while it was read. Stop the recording first.")
+            _store_signals(frame, cells, span)
+            for column, store in stores.items():
+                if column.kind == "text":
+                    vocabulary, (indices, words) = vocabularies[column], pd.factorize(frame[column.index])
+                    codes = [vocabulary.setdefault(word, len(vocabulary)) for word in words]
+                    # An empty cell has the index -1.
+                    store[span] = np.array([*codes, 0])[indices]
+                else:
+                    store[span] = _as_numbers(frame[column.index], column, cells)
+            cells.n_rows = span.stop
 
     cells.texts = {column: Texts(stores[column], list(words)) for column, words in vocabularies.items()}
     cells.numbers = {column: stores[column] for column in columns if column.kind in ("number", "clock")}
@@ -89,7 +92,7 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
     return cells
 
 
-def _frames(rows: Rows, layout: Layout, columns: list[Column], name: str) -> Iterator[pd.DataFrame]:
+def _frames(rows: Rows, layout: Layout, columns: list[Column], name: str) -> Generator[pd.DataFrame, None, None]:
     """The parsed blocks in order. pandas parses without the interpreter's lock, so a few are done at once."""
     numeric = [column.index for column in columns if column.kind in ("signal", "number")]
     has_blanks = False
@@ -106,7 +109,8 @@ def _frames(rows: Rows, layout: Layout, columns: list[Column], name: str) -> Ite
 
     # Once glibc has freed this much at once it keeps such memory, instead of paging it in anew for each block.
     np.empty(_WORKING_BYTES, dtype=np.uint8)
-    with ThreadPoolExecutor(_N_THREADS) as pool:
+    # pandas changes and restores the warning filters, which threads may do out of order.
+    with warnings.catch_warnings(), ThreadPoolExecutor(_N_THREADS) as pool:
         pending: deque[Future[pd.DataFrame]] = deque()
         for block, n_rows in rows:
             pending.append(pool.submit(parse, block, n_rows))
@@ -133,7 +137,7 @@ def _parse(
             names=range(layout.width),
             index_col=False,
             usecols=[column.index for column in columns],
-            dtype={column.index: np.dtype(object) for column in columns if column.kind in ("text", "clock")},
+            dtype={column.index: object for column in columns if column.kind in ("text", "clock")},
             na_filter=has_blanks,
             # It is slow, and only quotes need it.
             skipinitialspace=b'"' in block and b" " in block,
