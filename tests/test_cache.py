@@ -81,6 +81,12 @@ def test_only_a_large_source_goes_to_disk_unasked(files, folder, monkeypatch):
     assert isinstance(load(files).X, np.ndarray)
 
 
+def test_a_lone_recording_stays_in_memory_whatever_its_size(files, folder, monkeypatch):
+    monkeypatch.setenv("EEGBCI_MEMORY_MB", "0.001")
+    assert isinstance(load(files[0]).X, np.ndarray)
+    assert not folder.exists()
+
+
 @pytest.mark.parametrize(
     "change",
     [{"window": (1, 3)}, {"events": "T1=a,T2=b"}, {"channels": ["Cz"]}, {"sfreq": 80}, {"runs": [2]}],

@@ -70,6 +70,8 @@ class Overflow:
     def __init__(self, folder: PathLike | None = None, allowance: float | None = None) -> None:
         self._folder = cache_directory(folder)
         self._room = memory_allowance() if allowance is None else allowance
+        # A lone recording has just been in memory whole, so moving it would only slow its reading.
+        self._spare_next = self._room > 0
 
     @functools.cached_property
     def _scratch(self) -> Scratch:
@@ -77,7 +79,8 @@ class Overflow:
 
     def __call__(self, part: Trials) -> Trials:
         self._room -= part.X.nbytes
-        return part if self._room >= 0 else replace(part, X=self._scratch.add([part.X]))
+        spared, self._spare_next = self._spare_next, False
+        return part if spared or self._room >= 0 else replace(part, X=self._scratch.add([part.X]))
 
 
 def _look_up(identity: SourceIdentity, folder: Path) -> tuple[Trials, list[str]] | None:
