@@ -16,6 +16,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean, median
 
+import benchmark_brain_typing
+import benchmark_reading
+import benchmark_streaming
+import benchmark_studies
 from benchmark_jobs import BATCH_SIZE, KERNEL_LENGTH, N_CHANNELS, N_TIMES, N_TRIALS
 
 
@@ -49,6 +53,13 @@ SUITES = {
         {"svae-51": 2, "svae-510": 2},
     ),
     "svae-fit": Suite("The recipe svae on 576 simulated trials of 22 x 875", {"svae-fit": 200}, [], {}),
+}
+# Each prints its own tables for a number of rounds, and returns whether its targets are met.
+OTHER_SUITES = {
+    "brain-typing": benchmark_brain_typing.run,
+    "reading": benchmark_reading.run,
+    "streaming": benchmark_streaming.run,
+    "studies": benchmark_studies.run,
 }
 
 
@@ -133,13 +144,18 @@ def main() -> None:
     default_python = Path(__file__).parents[1] / ".venv-benchmark/bin/python"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--braindecode-python", default=str(default_python), help="a Python that has braindecode")
-    parser.add_argument("--only", choices=SUITES, nargs="+", default=list(SUITES), help="the suites to run")
+    names = [*SUITES, *OTHER_SUITES]
+    parser.add_argument("--only", choices=names, nargs="+", default=names, help="the suites to run")
     parser.add_argument("--rounds", type=int, default=3, help="times that each job runs (default: %(default)s)")
     arguments = parser.parse_args()
     if arguments.rounds < 1:
         parser.error("at least 1 round is needed")
-    suites = [SUITES[name] for name in arguments.only]
-    verdicts = [report(suite, run_suite(suite, arguments.braindecode_python, arguments.rounds)) for suite in suites]
+    verdicts = [
+        report(SUITES[name], run_suite(SUITES[name], arguments.braindecode_python, arguments.rounds))
+        if name in SUITES
+        else OTHER_SUITES[name](arguments.rounds)
+        for name in arguments.only
+    ]
     sys.exit(0 if all(verdicts) else 1)
 
 

@@ -182,7 +182,9 @@ def test_demo_does_the_whole_job_without_chatter(demo):
     out, process = demo
     assert process.returncode == 0, process.stderr
     assert all(
-        line.startswith(("1/4", "2/4", "3/4", "4/4", "nsl-eegnet:")) for line in process.stderr.splitlines() if line
+        line.startswith(("1/5", "2/5", "3/5", "4/5", "5/5", "nsl-eegnet:", "comparing", "1/4", "2/4", "3/4", "4/4"))
+        for line in process.stderr.splitlines()
+        if line
     )
     table = pd.read_csv(out / "predictions.csv")
     accuracy = (table["label"] == table["predicted"]).mean()
@@ -190,6 +192,9 @@ def test_demo_does_the_whole_job_without_chatter(demo):
     assert f"Accuracy {accuracy:.3f}" in process.stdout
     assert "simulated" in process.stdout
     assert "eegbci evaluate nsl-eegnet,tangent physionet" in process.stdout
+    assert pd.read_csv(out / "results.csv")["recipe"].tolist() == ["nsl-eegnet", "svae", "brain-typing"]
+    assert process.stdout.rstrip().endswith("report.html")
+    assert "of simulated EEG" in (out / "report.html").read_text(encoding="utf-8")
     assert not load_decoder(out / "decoder.eegbci").seen_in_training(load("simulated", runs=table["run"][0])).any()
     assert all(
         (out / name).stat().st_size

@@ -8,7 +8,7 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from eegbci_tf import EegbciError, Trials, evaluate, make_decoder
 from eegbci_tf.evaluation.metrics import score_predictions
 from eegbci_tf.evaluation.plots import plot_confusion, save_figure
-from eegbci_tf.evaluation.protocols import by_run
+from eegbci_tf.evaluation.protocols import PROTOCOLS, by_run, by_trial
 
 
 def layout(runs, spacing=8.0):
@@ -109,3 +109,45 @@ def test_no_gap_is_claimed_without_onsets():
 def test_takes_the_parameters_that_fit_takes(easy):
     decoder = make_decoder("tangent", channels="C3,C4", band=np.array([8, 30]))
     assert evaluate(decoder, replace(easy, simulated=False), verbose=False).summary()["tangent"]["accuracy"] > 0.8
+
+
+def test_by_trial_keeps_stretches_whole_and_splits_a_lone_one_with_a_gap():
+    trials = layout({1: "e" * 15 + "aabbbaababbaaab"}, spacing=3.5)
+    split = by_trial(trials)
+    assert_each_trial_tested_once(trials, split)
+    assert "only one stretch of e" in split.notes[1]
+    for training, test in split.folds:
+        close = np.abs(trials.onset[training, None] - trials.onset[test]) < 5.5
+        assert not (close & (trials.y[training, None] == trials.y[test])).any()
+        assert set(trials.y[training]) == set("abe")
+
+
+def test_by_trial_drops_training_trials_that_overlap_a_test_trial():
+    trials = layout({1: "ab" * 20}, spacing=2.0)
+    for training, test in by_trial(trials).folds:
+        assert np.abs(trials.onset[training, None] - trials.onset[test]).min() == 4
+
+
+def test_sessions_are_held_out_in_their_own_order():
+    trials = replace(layout({1: "abababab"}), session=list("TTTTEEEE"))
+    assert [set(trials.session[test]) for _, test in PROTOCOLS["by-session"](trials).folds] == [{"T"}, {"E"}]
+    ((training, test),) = PROTOCOLS["later-sessions"](trials).folds
+    assert (training.tolist(), test.tolist()) == ([0, 1, 2, 3], [4, 5, 6, 7])
+
+
+@pytest.mark.parametrize(
+    ("protocol", "message"), [("by-session", "only one session"), ("by-subject", "only one subject")]
+)
+def test_nothing_to_hold_out(easy, protocol, message):
+    with pytest.raises(EegbciError, match=message):
+        evaluate(make_decoder("tangent"), easy, protocol)
+
+
+def test_by_subject_equals_scikit_learns_leave_one_group_out(easy):
+    trials, decoder = replace(easy, subject=np.array(["x", "y", "z"])[easy.run - 1]), make_decoder("tangent", sfreq=160)
+    result = evaluate(decoder, trials, "by-subject", verbose=False)
+    expected = cross_val_predict(
+        decoder, easy.X, easy.y, groups=easy.run, cv=LeaveOneGroupOut(), method="predict_proba"
+    )
+    np.testing.assert_allclose(result.predictions[["p_left", "p_right"]], expected)
+    assert result.scores["subject"].tolist() == ["x", "y", "z"]

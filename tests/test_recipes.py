@@ -14,18 +14,25 @@ from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
 from sklearn.utils import estimator_checks
+from small import POINT_SETTINGS
 
 import eegbci_tf
 from eegbci_tf import EegbciError, EegbciWarning, make_decoder
+from eegbci_tf.brain_typing import classifiers
+from eegbci_tf.brain_typing.decoders import ABLATIONS
 
 # Applied to whichever recipes have the parameter.
 QUICK = {"epochs": 60, "batch_size": 16, "kernel_length": 32, "learning_rate": 0.005, "verbose": False}
+QUICK_POINTS = POINT_SETTINGS | {"max_points": 512}
+pytestmark = pytest.mark.filterwarnings("ignore:Using 512 of")
+# The ablations are brain-typing with other defaults; test_brain_typing.py has them.
+RECIPES = [name for name in eegbci_tf.recipe_names() if name not in {kind.recipe for kind in ABLATIONS}]
 
 ONLY_TENSORFLOW = """
 import importlib.abc, json, sys
 class Block(importlib.abc.MetaPathFinder):
     def find_spec(self, name, path, target=None):
-        if name.split(".")[0] in {"eegbci_tf", "mne", "sklearn", "pyriemann", "neural_structured_learning"}:
+        if name.split(".")[0] in {"eegbci_tf", "mne", "sklearn", "pyriemann", "xgboost", "neural_structured_learning"}:
             raise ModuleNotFoundError(name)
 sys.meta_path.insert(0, Block())
 import numpy as np, tensorflow as tf
@@ -40,14 +47,26 @@ print(json.dumps({
 """
 
 
-@pytest.fixture(scope="module", params=eegbci_tf.recipe_names())
+@pytest.fixture(scope="module", params=RECIPES)
 def recipe(request):
-    return request.param
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(classifiers, "N_TREES", 10)
+        yield request.param
+
+
+@pytest.fixture(scope="module")
+def easy(easy, recipe):
+    """A single time point shows no rhythm, so for such recipes the class also shifts the voltage."""
+    if not make_decoder(recipe).takes_any_length:
+        return easy
+    shift = np.outer(np.where(easy.y == "left", 3e-5, -3e-5), [1, -1, 1, 0, -1, 1, -1, 0])
+    return replace(easy, X=easy.X + shift[..., None])
 
 
 def quick(recipe, **params):
-    known = make_decoder(recipe).get_params()
-    return make_decoder(recipe, **{name: value for name, value in QUICK.items() if name in known} | params)
+    default = make_decoder(recipe)
+    settings = QUICK_POINTS if default.takes_any_length else QUICK
+    return default.set_params(**{name: settings[name] for name in settings.keys() & default.get_params()} | params)
 
 
 @pytest.fixture(scope="module")
@@ -225,7 +244,6 @@ def with_nan(X):
         (lambda X, y: (X, ["left"] * len(y)), "only one class: left"),
         (lambda X, y: (X.transpose(0, 2, 1), y), "swapped"),
         (lambda X, y: (X.transpose(1, 0, 2), y), "swapped"),
-        (lambda X, y: (X[:, :4, :6], y), "too short"),
         (lambda X, y: (X[0], y), r"\(trials, channels, times\)"),
         (lambda X, y: (X, y[1:]), "47 labels"),
         (lambda X, y: (X, None), "no labelled trials"),
@@ -246,8 +264,6 @@ def test_bad_training_data_is_refused(recipe, train, spoil, message):
         (lambda trials: trials.pick(trials.channels[1:]), "Channel FC3 is missing"),
         (lambda trials: trials.X[:, 1:], "7 channels where 8"),
         (lambda trials: trials.X.transpose(0, 2, 1), "swapped"),
-        (lambda trials: trials.X[..., :200], "200 samples"),
-        (lambda trials: trials.crop((0.5, 1.5)), "last 1 s.*takes 2 s"),
         (lambda trials: trials.X * 1e6, "times larger.*µV"),
         (lambda trials: trials.X * 1e-6, "times smaller.*µV"),
         (lambda trials: trials.concatenate([trials, replace(trials[:3], X=trials.X[:3] * 1e6, run=9)]), "times larger"),
@@ -258,10 +274,24 @@ def test_bad_new_data_is_refused(fitted, test, spoil, message):
         fitted.predict(spoil(test))
 
 
+def test_trials_of_another_length(recipe, fitted, train, test):
+    if fitted.takes_any_length:
+        assert fitted.score(test.X[..., :200], test.y) >= 0.8
+        assert fitted.score(test.crop((0.5, 1.5))) >= 0.8
+        return
+    with pytest.raises(EegbciError, match="too short"):
+        quick(recipe, sfreq=160).fit(train.X[:, :4, :6], train.y)
+    with pytest.raises(EegbciError, match="200 samples"):
+        fitted.predict(test.X[..., :200])
+    with pytest.raises(EegbciError, match=r"last 1 s.*takes 2 s"):
+        fitted.predict(test.crop((0.5, 1.5)))
+
+
 def test_failed_refit_leaves_the_decoder_as_it_was(fitted, train, test):
     before = fitted.predict_proba(test)
-    with pytest.raises(EegbciError, match="too short"):
-        fitted.fit(train.crop((0.5, 0.52)), np.arange(48) % 3)
+    options, message = ({"epochs": 1}, "does not take") if fitted.takes_any_length else ({}, "too short")
+    with pytest.raises(EegbciError, match=message):
+        fitted.fit(train.crop((0.5, 0.52)), np.arange(48) % 3, **options)
     np.testing.assert_array_equal(fitted.predict_proba(test), before)
 
 
