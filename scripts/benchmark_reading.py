@@ -6,6 +6,7 @@ Run nothing else meanwhile. Linux and macOS only.
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -62,7 +63,10 @@ def job(name: str, path: Path) -> dict[str, float]:
 
 def run_job(name: str, path: Path) -> dict[str, float]:
     command = [sys.executable, __file__, "--job", name, str(path)]
-    process = subprocess.run(command, capture_output=True, text=True, check=False)
+    # An empty cache, so that every round reads the file.
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"EEGBCI_CACHE": cache}
+        process = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
     if process.returncode:
         sys.exit(f"The job {name} failed:\n{process.stderr}")
     return json.loads(process.stdout.splitlines()[-1])

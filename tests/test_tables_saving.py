@@ -57,6 +57,8 @@ PLAIN_TABLE = ANY_TABLE | {
     "cp1252": lambda text: text.replace("F7", "F7 (µV)").encode("cp1252"),
     "one stray byte": lambda text: text.encode().replace("ü".encode(), b"\xfc", 1),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "crcrlf": lambda text: text.replace("\n", "\r\r\n"),
+    "mixed line ends": lambda text: text.replace("\n", "\r", 9).replace("\n", "\r\n", 9),
     "cr": lambda text: text.replace("\n", "\r"),
     "no last line end": str.rstrip,
     "nul padding": lambda text: text + "\0" * 500,

@@ -92,7 +92,7 @@ def find_layout(file: TextFile) -> Layout:
     while names and first < len(rows) - 1 and not _count_values(rows[first]):
         units = units if any(units) else [unit_in(cell) for cell in rows[first]]
         first += 1
-    data = [row for row in rows[first:] if _count_values(row)]
+    data = [row for row in rows[first:] if any(map(_is_value, row))]
     width = mode(map(len, data or late_rows))
     if names:
         names = _fit_names(names, data, width, file.name)
@@ -133,8 +133,12 @@ def _padded(row: list[str], width: int) -> list[str]:
     return (row + [""] * width)[:width]
 
 
+def _is_value(cell: str) -> bool:
+    return is_numeral(cell) or is_clock_time(cell)
+
+
 def _count_values(row: list[str]) -> int:
-    return sum(is_numeral(cell) or is_clock_time(cell) for cell in row)
+    return sum(map(_is_value, row))
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -166,7 +170,7 @@ def _find_header(lines: list[str], rows: list[list[str]], width: int, n_values: 
     run = next((at for at in range(len(is_data)) if all(is_data[at : at + 8])), len(is_data))
     scores = {}
     for at, row in enumerate(rows[: run + 1]):
-        words = [cell for cell in row if cell and not is_numeral(cell) and not is_clock_time(cell)]
+        words = [cell for cell in row if cell and not _is_value(cell)]
         known = sum(parse_name(word.lstrip("#% ")).role is not Role.UNKNOWN for word in words if "=" not in word)
         is_remark = lines[at].startswith(COMMENT_MARKS) and (not known or "=" in lines[at] or len(row) < width)
         is_worded = 2 * len(words) > width and 2 * _count_values(row) < n_values and not all(map(is_blank, words))

@@ -71,10 +71,8 @@ class TextFile:
                 block = rest + (decoder.decode(chunk).encode(errors="replace") if decoder else chunk)
             except UnicodeError as error:
                 raise FileError(f"{self.path} is not in {self.encoding} ({error}). Check --encoding.") from error
-            # A recorder that crashed leaves NULs. A CRLF split between chunks makes a blank line, which is skipped.
-            for old, new in ((b"\0", b""), (b"\r\n", b"\n"), (b"\r", b"\n")):
-                if old[:1] in block:
-                    block = block.replace(old, new)
+            # A recorder that crashed leaves NULs.
+            block = _with_line_feeds(block.replace(b"\0", b"") if b"\0" in block else block)
             self._check_lines(block)
             end = block.rfind(b"\n") + 1
             rest = block[end:]
@@ -102,6 +100,18 @@ class TextFile:
                 if packed:
                     require_unpacked(size, self.path)
                 yield chunk
+
+
+def _with_line_feeds(block: bytes) -> bytes:
+    """The block without carriage returns. It may gain blank lines, which are skipped."""
+    if b"\r" not in block:
+        return block
+    data = np.frombuffer(block, np.uint8)
+    following = data[np.flatnonzero(data[:-1] == ord("\r")) + 1]
+    # Deleting a byte is many times faster than replacing a pair.
+    if np.isin(following, list(b"\r\n")).all() and not block.endswith(b"\r"):
+        return block.replace(b"\r", b"")
+    return block.replace(b"\r", b"\n")
 
 
 def _is_other_script(block: bytes) -> bool:
