@@ -23,6 +23,7 @@ from dataset_files import (
 
 from eegbci_tf import EegbciError, EegbciWarning, load, make_decoder
 from eegbci_tf.data.bnci import data_sets
+from eegbci_tf.decoding.matching_trials import load_unlabelled
 
 pytestmark = pytest.mark.filterwarnings(IGNORE_CHECKSUMS)
 # GDF holds 200 µV in 16 bits.
@@ -180,3 +181,10 @@ def test_trained_on_mat_predicts_unlabelled_gdf(cli, runs, tmp_path):
     assert pd.read_csv("p.csv")["predicted"].tolist() == [IV_2A.labels[y - 1] for run in new for y in run.y]
     write_labels(tmp_path / "A01E.mat", new)
     assert "Accuracy 1.000, kappa 1.00, on 16 labelled" in cli("predict", "d", gdf, "--out", "p.csv").out
+
+
+def test_cues_of_unknown_class_give_the_unlabelled_trials(runs, tmp_path):
+    labelled, new = load(write_mat(tmp_path / "A01T.mat", IV_2A, runs)), make_runs(IV_2A, seed=1)
+    with pytest.warns(EegbciWarning, match="does not hold its classes"):
+        trials = load_unlabelled(write_gdf(tmp_path / "A01E.gdf", new, cues_known=False), labelled)
+    assert planted_labels(trials, IV_2A) == [IV_2A.labels[y - 1] for run in new for y in run.y]

@@ -1,5 +1,7 @@
 """EEGLAB, BrainVision, BDF, GDF, arrays and MOABB's results; and files that are combined."""
 
+import contextlib
+
 import h5py
 import mne
 import numpy as np
@@ -20,6 +22,24 @@ def fields_of(path):
 @pytest.mark.parametrize("name", ["r.bdf", "r.set", "r.vhdr"])
 def test_continuous_files(name, tmp_path):
     assert_cut_at_the_cues(load(write(ramp(), tmp_path / name), events="A=a,b"))
+
+
+@pytest.mark.parametrize(("lost", "kept"), [([], [0, 1, 2, 3]), ([9, 26], [0, 2, 3]), (range(7, 14), [0, 2, 3])])
+def test_discontinuous_edf(lost, kept, tmp_path):
+    raw = ramp()
+    content = write(raw, tmp_path / "r.edf").read_bytes()
+    first = int(content[184:192])
+    records = [bytearray(part) for part in np.frombuffer(content[first:], np.uint8).reshape(30, -1)]
+    # The cue at 8 s came during the gap, and is noted in a later record.
+    if 8 in lost:
+        records[25][600:] = b"+25\x14\x14\x00+8\x14b\x14\x00".ljust(len(records[0]) - 600, b"\0")
+    header = content[:first].replace(b"EDF+C", b"EDF+D")
+    header = header[:236] + str(30 - len(lost)).encode().ljust(8) + header[244:]
+    (tmp_path / "r.edf").write_bytes(header + b"".join(part for row, part in enumerate(records) if row not in lost))
+    with pytest.warns(EegbciWarning, match="left out 1 of 4") if lost else contextlib.nullcontext():
+        trials = load(tmp_path / "r.edf")
+    assert trials.y.tolist() == np.array(CODES)[kept].tolist()
+    np.testing.assert_allclose(trials.X[:, 0, 0] * 1e6, CUES[kept] + 0.5, atol=0.004)
 
 
 def test_a_data_or_marker_file_stands_for_its_header(tmp_path):

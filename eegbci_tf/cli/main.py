@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from eegbci_tf.cli import cache, demo, evaluate, export, fetch, info, options, output, predict, train
+from eegbci_tf.cli import audit, cache, demo, evaluate, export, fetch, info, options, output, predict, reproduce, train
 from eegbci_tf.errors import EegbciError
 from eegbci_tf.version import __version__
 
@@ -30,6 +30,8 @@ for _command in (
     train.train,
     predict.predict,
     evaluate.evaluate,
+    audit.audit,
+    reproduce.reproduce,
     export.export,
     cache.cache,
 ):

@@ -28,6 +28,7 @@ from eegbci_tf.errors import DataError, SettingError, listed, require_interval, 
 DEFAULT_WINDOW = (0.5, 4.0)
 # A stretch of one label has no cue to keep away from.
 _STRETCH_WINDOW = (0.0, 4.0)
+_KEY_SAMPLES = 250_000
 
 
 def cut_trials(
@@ -60,7 +61,7 @@ def cut_trials(
     respell = Spellings()
     for recording in recordings:
         recording = with_named_spans_as_cues(recording, wanted or ())
-        content = hashlib.sha1(np.ascontiguousarray(recording.signal).data, usedforsecurity=False).digest()
+        content = _content_key(recording.signal)
         if content in name_of_content and not allow_copies:
             raise DataError(
                 f"{name_of_content[content]} and {recording.name} hold the same signal. "
@@ -77,10 +78,18 @@ def cut_trials(
         unmatched -= {*recording.codes, *map(recording.meanings.get, recording.codes)}
         unmatched -= set(match_events(recording, wanted or ()).values())
         parts[name] = keep(_cut(recording, labels, window, channels))
+        # Its signal must not stay in memory while the trials are joined.
+        del recording
     if unmatched:
         counts = [f"{code} ({count})" for code, count in sorted(found.items())]
         raise DataError(f"No events match {listed(sorted(unmatched))}. Events found: {listed(counts, 30)}.")
     return _join(parts, sfreq)
+
+
+def _content_key(signal: np.ndarray) -> bytes:
+    """Equal for copies. Samples from throughout tell recordings apart as well as all of them would."""
+    samples = signal[:, :: 1 + signal.size // _KEY_SAMPLES]
+    return hashlib.sha1(f"{signal.shape}".encode() + samples.tobytes(), usedforsecurity=False).digest()
 
 
 def _no_events(recording: Recording, wanted: dict[str, str] | None) -> DataError:
@@ -137,8 +146,11 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
 
     recording = with_names(recording, channels)
     rows, kept_events = _choose_rows(recording, channels), recording.with_events(chosen)
+    X = np.empty((len(firsts), len(rows), n_times), np.float32)
+    for trial, first in enumerate(firsts):
+        X[trial] = recording.signal[rows, first : first + n_times]
     return Trials(
-        np.stack([recording.signal[rows, first : first + n_times] for first in firsts]),
+        X,
         y,
         sfreq,
         [recording.channels[row] for row in rows],
@@ -230,9 +242,8 @@ def _join(parts: dict[str, Trials], sfreq: float | None) -> Trials:
             warn(f"The recordings differ in rate. Resampled to {sfreq:g} Hz: {listed(others)}.")
     start, stop = first.window or DEFAULT_WINDOW
     n_times = round((stop - start) * sfreq)
-    joined = Trials.concatenate(
-        [part.resample(sfreq, n_times if part.window == first.window else None) for part in parts.values()]
-    )
+    alike = [part.resample(sfreq, n_times if part.window == first.window else None) for part in parts.values()]
+    joined = Trials.concatenate(alike) if len(alike) > 1 else alike[0]
     # A code's label is worth remembering only if it was the same everywhere.
     pairs = {pair for part in parts.values() for pair in (part.events or {}).items()}
     uses = Counter(code for code, _ in pairs)

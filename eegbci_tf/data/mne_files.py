@@ -10,6 +10,7 @@ import mne
 from eegbci_tf.data import eeglab, quality
 from eegbci_tf.data.archives import require_gzip_within_limits
 from eegbci_tf.data.companions import BRAINVISION_SUFFIXES, brainvision_names, require_beside
+from eegbci_tf.data.edf import EDF_SUFFIXES, EdfLayout
 from eegbci_tf.data.mne_objects import from_epochs, from_raw
 from eegbci_tf.data.recording import Recording
 from eegbci_tf.data.units import SURELY_MICROVOLTS
@@ -36,26 +37,27 @@ def read_file(path: PathLike) -> Recording:
     if path.is_dir() and suffix not in (".mff", ".ds", ".mefd"):
         raise FileError(f"{path} is a folder. Name the recordings in it, such as {path / '*.edf'}.")
     with reading(path):
-        unfinished = suffix in (".edf", ".bdf") and _check_edf(path)
+        edf = EdfLayout.of(path) if suffix in EDF_SUFFIXES else None
     with reading(path), warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        recording = _read(path)
+        recording = _read(path, edf)
     kind = _FORMATS.get(Path(path.name.lower().removesuffix(".gz")).suffix, suffix)
     recording.notes = {"format": f"{kind}{' epochs' if recording.extent else ''}, read by MNE", **recording.notes}
     if suffix == ".gdf" and quality.amplitude_of(recording.signal) > SURELY_MICROVOLTS:
         recording.signal *= 1e-6
         recording.notes["unit"] = "µV, judged by the signal's size: MNE does not know the header's unit"
 
+    unfinished, gapped = edf is not None and edf.unfinished, edf is not None and edf.clock_at is not None
     for message in dict.fromkeys(str(item.message) for item in caught if item.category is RuntimeWarning):
         # BrainVision's data file states no length; only its markers show that some is missing.
         if (_CUT_OFF.search(message) and not unfinished) or (suffix == ".vhdr" and _MARKERS_PAST_END.match(message)):
             raise FileError(f"The recording {path} is cut off: {message} Copy or download it again.")
-        if not _HARMLESS.search(message):
+        if not _HARMLESS.search(message) and not (gapped and _MARKERS_PAST_END.match(message)):
             warn(f"{path.name}: {message}")
     return recording
 
 
-def _read(path: Path) -> Recording:
+def _read(path: Path, edf: EdfLayout | None) -> Recording:
     suffix = path.suffix.lower()
     if path.name.lower().endswith((".fif", ".fif.gz")):
         _check_fif(path)
@@ -77,6 +79,8 @@ def _read(path: Path) -> Recording:
         if not Path(part).parent.resolve().is_relative_to(path.parent.resolve()) and not path.samefile(part):
             require_beside(path, str(Path(part).absolute()))
     require_signal(len(raw.ch_names), raw.n_times, path)
+    if edf is not None:
+        edf.mark_gaps(raw)
     return from_raw(raw.load_data(), path.name)
 
 
@@ -125,26 +129,3 @@ def _check_gdf(path: Path) -> None:
     if not header.startswith(b"GDF"):
         raise ValueError("no valid header")
     require_signal(int.from_bytes(header[252 : 256 if float(header[4:8]) < 1.9 else 254], "little"), 0, path)
-
-
-def _check_edf(path: Path) -> bool:
-    """Compare an EDF or BDF file's size with its header. Returns whether the header leaves it open."""
-    with path.open("rb") as file:
-        header = file.read(256)
-        try:
-            header_size, n_records, n_signals = int(header[184:192]), int(header[236:244]), int(header[252:256])
-            require_signal(n_signals, 0, path)
-            file.seek(256 + 216 * n_signals)
-            samples = sum(int(file.read(8)) for _ in range(n_signals))
-        except ValueError as error:
-            raise ValueError("no valid header") from error
-    expected = header_size + n_records * samples * (3 if path.suffix.lower() == ".bdf" else 2)
-    if path.stat().st_size < expected:
-        raise FileError(
-            f"The recording {path} is cut off: it has {path.stat().st_size:,} of the {expected:,} bytes that "
-            "its header states. Copy or download it again."
-        )
-    if header[192:197] in (b"EDF+D", b"BDF+D"):
-        warn(f"{path.name} is marked as discontinuous. If it has gaps, events after them are misplaced.")
-    # A recorder that was not stopped properly leaves the count at -1, or too low.
-    return path.stat().st_size > expected

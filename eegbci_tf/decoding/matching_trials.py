@@ -55,7 +55,7 @@ def load_for(
             known = labels_for(recording, {key: label for key, label in remembered.items() if key in _MEANINGS})
         else:
             known = labels_for(recording, remembered) or labels_for(recording, classes)
-        return known | {code: label for code, label in labels_for(recording, None).items() if label == UNLABELLED}
+        return known | _of_unknown_class(recording)
 
     def recordings() -> Iterator[Recording]:
         for recording in read_recordings(source, sfreq=sfreq, **selection):
@@ -84,7 +84,7 @@ def load_unlabelled(source: Any, like: Trials) -> Trials:
         raise SettingError(f"Unlabelled recordings are given by their paths, not as the data set {name}.")
     window, codes = like.window or DEFAULT_WINDOW, dict.fromkeys(like.events or (), UNLABELLED)
     recordings = (
-        recording if labels_for(recording, codes) else _with_windows(recording, window)
+        recording if labels_for(recording, codes) or _of_unknown_class(recording) else _with_windows(recording, window)
         for recording in read_recordings(source)
     )
     trials = cut_trials(
@@ -92,13 +92,19 @@ def load_unlabelled(source: Any, like: Trials) -> Trials:
         window=window,
         channels=like.channels,
         sfreq=like.sfreq,
-        choose_labels=lambda recording: labels_for(recording, codes | {_WINDOW_CODE: UNLABELLED}),
+        choose_labels=lambda recording: labels_for(recording, codes) | _of_unknown_class(recording),
     )
     require_one_unit({"the labelled recordings": like, "the unlabelled ones": trials})
     copies = recognised(trials.fingerprints(), like.fingerprints())
     if copies.any():
         warn(f"Left out {copies.sum()} unlabelled trials that are copies of labelled ones.")
     return replace(trials[~copies], task=like.task, events=like.events)
+
+
+def _of_unknown_class(recording: Recording) -> dict[str, str]:
+    """The recording's cues that say when a trial was, but not what it was."""
+    classes = recording.classes or {}
+    return {code: UNLABELLED for code in recording.event_counts() if classes.get(code) == UNLABELLED}
 
 
 def _with_windows(recording: Recording, window: Window) -> Recording:
