@@ -101,8 +101,9 @@ def test_long_events_are_blocks(tmp_path):
         (listing("when,label", int), "a column named onset"),
         (listing("onset,a,b", lambda cue: f"{cue / 160},x"), "--label-column"),
         (EVENTS.replace("\tn/a", "\tn/a\toops", 1), "does not fit its header"),
+        ('onset,label\n2,"le', "cut off"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_an_unclear_events_file_names_the_remedy(events, remedy, tmp_path):
     save(tmp_path, events, "run_events.csv")

@@ -68,6 +68,7 @@ def find_timeline(
         counters, clock = [*counters, clock.times], None
     counted = [lost_by_counter(counter) for counter in counters or [np.zeros(n_rows)]]
     lost, cycle = counted[np.argmax([lost.sum() for lost, _ in counted])]
+    stated = stated if _is_possible(stated) else None
     known, fit, seconds = options.rate or stated, None, None
     if clock:
         fit, seconds = _fit(clock, np.arange(n_rows) + np.cumsum(lost), known, options, name)
@@ -83,6 +84,10 @@ def find_timeline(
         filled = np.minimum(lost, max(1, min(room // int(np.count_nonzero(lost)), round(10 * rate))))
         warn(f"{name} has gaps far longer than its signal. They were shortened, so later onsets are not clock times.")
     return Timeline(rate, note, lost, np.arange(n_rows) + np.cumsum(filled), fit if seconds else None, seconds or 1)
+
+
+def _is_possible(rate: float | None) -> bool:
+    return rate is not None and 1 <= rate <= 1e6
 
 
 def _steps_by_one(times: np.ndarray) -> bool:
@@ -142,7 +147,7 @@ def _choose_rate(
         if measured and not math.isclose(measured, stated, rel_tol=3 * _DRIFT):
             warn(f"{name} states {stated:g} Hz, which is used, but {shown}. Give the true rate with --rate.")
         return stated, "as the file states" + (f"; {shown}" if shown else "")
-    if measured and 1 <= measured <= 1e6:
+    if measured and _is_possible(measured):
         usual = min(USUAL_RATES, key=lambda rate: abs(rate - measured))
         is_whole = jitter < 0.5 and abs(measured - round(measured)) < 0.003
         if not is_whole and math.isclose(usual, measured, rel_tol=_DRIFT):
