@@ -133,6 +133,7 @@ def test_another_script_is_guessed_aloud_or_named(tmp_path):
         (CLEAN.replace("F7", "af3"), "several columns for one channel"),
         ("\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]), "Sort the rows by time"),
         (write.events_tsv(RUN), "--events-file"),
+        ('time,C3,label\n0,1.5,"Re', "cut off"),
         ("fs,C3\n1e-320,1\n1e-320,9\n1e-320,4\n", "--sfreq"),
     ],
     ids=lambda value: value if len(value) < 35 else "",

@@ -86,6 +86,8 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
                     store[span] = _as_numbers(frame[column.index], column, cells)
             cells.n_rows = span.stop
 
+    if not cells.n_rows:
+        raise DataError(f"{file.name} is cut off in its first row. Copy it again.")
     cells.texts = {column: Texts(stores[column], list(words)) for column, words in vocabularies.items()}
     cells.numbers = {column: stores[column] for column in columns if column.kind in ("number", "clock")}
     cells.keep(cells.n_rows)

@@ -62,8 +62,6 @@ def apply_events_file(
     cells = read_cells(file, layout, columns)
     if cells.rows.n_damaged:
         raise DataError(f"A line of {path.name} does not fit its header: {cells.rows.first_damaged[:80]!r}. Mend it.")
-    if not cells.n_rows:
-        raise DataError(f"{path.name} is cut off in its first event. Copy it again, or give --events-file none.")
     if cells.rows.cut_short:
         warn(f"The last line of {path.name} is cut short, and was left out.")
 
