@@ -33,6 +33,8 @@ def _no_downloads(monkeypatch, tmp_path):
     monkeypatch.setattr(physionet, "BASE_URL", "offline://")
     monkeypatch.setattr(mne, "get_config", _without_data_folders(mne.get_config))
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("EEGBCI_CACHE", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
 
 
 def _without_data_folders(get_config):

@@ -48,6 +48,8 @@ def test_the_whole_exported_chain_is_the_networks_and_real_xgboost(fitted, drift
     points = drifting.X.transpose(0, 2, 1).reshape(-1, 7)
     used = points[np.repeat(drifting.run < 3, drifting.shape[2])].astype(float)
     z = ((points - used.mean(axis=0)) / used.std(axis=0)).astype(np.float32)
+    z = (z @ fitted.whitener_).astype(np.float32)
+    np.testing.assert_allclose(np.cov(z[: len(used)].T), np.eye(7), atol=1e-4)
     stacked = np.hstack([features_of(fitted.networks_[name], z) for name in ("rnn", "cnn")])
     assert stacked.shape[1] == 184
     expected = fitted.booster_.inplace_predict(features_of(fitted.networks_["autoencoder"], stacked))
@@ -161,9 +163,9 @@ def test_bad_settings(params, message):
         make_decoder("brain-typing", **params)
 
 
-def test_too_many_points_are_thinned_with_a_warning(drifting):
-    with pytest.warns(EegbciWarning, match="500 of 2,880"):
-        assert len(small("point-knn", max_points=500).fit(drifting).classifier_.points) == 500
+def test_too_many_points_are_thinned(drifting, capsys):
+    assert len(small("point-knn", max_points=500, verbose=True).fit(drifting).classifier_.points) == 500
+    assert "500 of 2,880" in capsys.readouterr().err
 
 
 def test_sweeps(drifting):

@@ -24,7 +24,6 @@ from eegbci_tf.brain_typing.decoders import ABLATIONS
 # Applied to whichever recipes have the parameter.
 QUICK = {"epochs": 60, "batch_size": 16, "kernel_length": 32, "learning_rate": 0.005, "verbose": False}
 QUICK_POINTS = POINT_SETTINGS | {"max_points": 512}
-pytestmark = pytest.mark.filterwarnings("ignore:Using 512 of")
 # The ablations are brain-typing with other defaults; test_brain_typing.py has them.
 RECIPES = [name for name in eegbci_tf.recipe_names() if name not in {kind.recipe for kind in ABLATIONS}]
 

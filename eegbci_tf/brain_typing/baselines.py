@@ -21,7 +21,7 @@ class PointBaseline(TimePointDecoder):
         *,
         sfreq: float | None = None,
         channels: list[str] | None = None,
-        max_points: int = 100_000,
+        max_points: int = 28_000,
         seed: int | None = 0,
         verbose: bool = True,
     ) -> None:

@@ -83,6 +83,7 @@ def fit_xgboost(
     rounds: int,
     learning_rate: float,
     depth: int,
+    bins: int = 256,
     after_round: Callable[[], Any] = lambda: None,
 ) -> Any:
     """An `xgboost.Booster` of `(points, features)` and `(points,)` class indices.
@@ -101,7 +102,12 @@ def fit_xgboost(
             self.idle = 0 if model[epoch : epoch + 1].get_score() else self.idle + 1
             return self.idle >= _IDLE_ROUNDS
 
-    return xgboost.train(settings, xgboost.QuantileDMatrix(features, targets), rounds, callbacks=[UntilIdle()])
+    return xgboost.train(
+        settings | {"max_bin": bins},
+        xgboost.QuantileDMatrix(features, targets, max_bin=bins),
+        rounds,
+        callbacks=[UntilIdle()],
+    )
 
 
 def baseline_estimator(name: str, seed: int | None) -> Any:

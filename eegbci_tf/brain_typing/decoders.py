@@ -30,16 +30,20 @@ class BrainTypingDecoder(TimePointDecoder):
 
     Args:
         features: "rnn+cnn", "rnn" or "cnn".
+        whiten: Decorrelate the z-scored channels. The paper does not.
         iterations, batch_size: Of the RNN and the CNN. An iteration is one batch of time points.
         rnn_penalty, cnn_penalty: The loss gains this times half the weights' sum of squares.
+        rnn_noise: The deviation of noise on the RNN's input in training. The paper has none.
         autoencoder_units: 0 leaves the autoencoder out.
         classifier: "xgboost", "knn", "svm", "random-forest", "lda" or "adaboost"; or "softmax", a single
             network's own output layer.
         xgboost_rounds: The most rounds. Boosting ends sooner once no tree finds a split.
+        xgboost_bins: The thresholds that a tree may choose from, for each feature.
 
     `Decoder` and `TimePointDecoder` describe the other parameters.
 
     Attributes:
+        whitener_: `(channels, channels)`.
         networks_: The Keras models by name: "rnn", "cnn" and "autoencoder".
         classifier_: The last stage, as arrays.
         booster_: The `xgboost.Booster` that those came from. `None` after loading.
@@ -56,11 +60,13 @@ class BrainTypingDecoder(TimePointDecoder):
         sfreq: float | None = None,
         channels: list[str] | None = None,
         features: str = "rnn+cnn",
+        whiten: bool = True,
         iterations: int = 2500,
         batch_size: int = 7000,
         rnn_units: int = 64,
         rnn_learning_rate: float = 0.005,
-        rnn_penalty: float = 0.0004,
+        rnn_penalty: float = 0.00002,
+        rnn_noise: float = 0.5,
         cnn_units: int = 120,
         cnn_learning_rate: float = 0.004,
         cnn_penalty: float = 0.001,
@@ -71,18 +77,21 @@ class BrainTypingDecoder(TimePointDecoder):
         xgboost_rounds: int = 500,
         xgboost_learning_rate: float = 0.5,
         xgboost_depth: int = 6,
-        max_points: int = 100_000,
+        xgboost_bins: int = 64,
+        max_points: int = 28_000,
         seed: int | None = 0,
         verbose: bool = True,
     ) -> None:
         self.sfreq = sfreq
         self.channels = channels
         self.features = features
+        self.whiten = whiten
         self.iterations = iterations
         self.batch_size = batch_size
         self.rnn_units = rnn_units
         self.rnn_learning_rate = rnn_learning_rate
         self.rnn_penalty = rnn_penalty
+        self.rnn_noise = rnn_noise
         self.cnn_units = cnn_units
         self.cnn_learning_rate = cnn_learning_rate
         self.cnn_penalty = cnn_penalty
@@ -93,6 +102,7 @@ class BrainTypingDecoder(TimePointDecoder):
         self.xgboost_rounds = xgboost_rounds
         self.xgboost_learning_rate = xgboost_learning_rate
         self.xgboost_depth = xgboost_depth
+        self.xgboost_bins = xgboost_bins
         self.max_points = max_points
         self.seed = seed
         self.verbose = verbose
@@ -107,10 +117,13 @@ class BrainTypingDecoder(TimePointDecoder):
         for name, least in (("rnn_units", 1), ("cnn_units", 1), ("autoencoder_units", 0)):
             require_integer(name, getattr(self, name), least, 8192)
         require_integer("xgboost_depth", self.xgboost_depth, 1, 64)
+        require_integer("xgboost_bins", self.xgboost_bins, 2, 65536)
         for stage in ("rnn", "cnn", "autoencoder", "xgboost"):
             require_positive(f"{stage}_learning_rate", getattr(self, f"{stage}_learning_rate"))
-        for name in ("rnn_penalty", "cnn_penalty"):
+        for name in ("rnn_penalty", "cnn_penalty", "rnn_noise"):
             require_positive(name, getattr(self, name), or_zero=True)
+        if not isinstance(self.whiten, bool | np.bool_):
+            raise SettingError(f"whiten must be true or false, not {self.whiten!r}.")
         if self.classifier == "softmax" and (self.features == "rnn+cnn" or self.autoencoder_units):
             raise SettingError(
                 "The classifier softmax is one network's own output, so it needs features=rnn or features=cnn, "
@@ -126,10 +139,11 @@ class BrainTypingDecoder(TimePointDecoder):
         **options: Any,
     ) -> None:
         self._reject_options(options)
-        validation = None
+        self.whitener_ = _whitener(points) if self.whiten else np.eye(points.shape[1])
+        points, validation = (points @ self.whitener_).astype(np.float32), None
         if validation_data is not None:
             held_points, held_targets = self._draw_points(*self._labelled_examples(validation_data))
-            validation = self._z_scores(held_points), held_targets
+            validation = (self._z_scores(held_points) @ self.whitener_).astype(np.float32), held_targets
         # Each stage has its own, so that an ablation trains the same networks as the whole.
         seeds = dict(zip(_STAGES, np.random.default_rng(self.seed).integers(2**30, size=4).tolist(), strict=True))
         self.networks_, self.timings_, self.booster_ = self._new_networks(seeds), {}, None
@@ -153,7 +167,9 @@ class BrainTypingDecoder(TimePointDecoder):
         shape = self.input_.n_channels, len(self.classes_)
         made: dict[str, FeatureNetwork] = {}
         if "rnn" in self.features:
-            made["rnn"] = PointRNN(*shape, int(self.rnn_units), float(self.rnn_penalty), seeds["rnn"])
+            made["rnn"] = PointRNN(
+                *shape, int(self.rnn_units), float(self.rnn_penalty), float(self.rnn_noise), seeds["rnn"]
+            )
         if "cnn" in self.features:
             made["cnn"] = PointCNN(*shape, int(self.cnn_units), float(self.cnn_penalty), seeds["cnn"])
         if self.autoencoder_units:
@@ -202,6 +218,7 @@ class BrainTypingDecoder(TimePointDecoder):
                 rounds=n_rounds,
                 learning_rate=float(self.xgboost_learning_rate),
                 depth=int(self.xgboost_depth),
+                bins=int(self.xgboost_bins),
                 after_round=bar.update,
             )
             bar.total = self.booster_.num_boosted_rounds()
@@ -214,25 +231,37 @@ class BrainTypingDecoder(TimePointDecoder):
     def _point_graph(self, points: Any) -> Any:
         import tensorflow as tf
 
+        def rounded(values: Any) -> Any:
+            """As the training features were, since a tree's thresholds are among their values."""
+            return tf.cast(tf.cast(values, tf.float32), tf.float64)
+
+        points = rounded(points) @ self.whitener_
         for level in self._levels():
-            # Rounded as the training features were, since a tree's thresholds are among their values.
-            points = tf.cast(tf.cast(points, tf.float32), tf.float64)
-            points = tf.concat([network.features(points) for network in level], axis=1)
+            points = tf.concat([network.features(rounded(points)) for network in level], axis=1)
         return self.classifier_.graph(points)
 
     def _get_arrays(self) -> dict[str, np.ndarray]:
-        arrays = super()._get_arrays() | classifiers.to_arrays(self.classifier_)
+        arrays = super()._get_arrays() | {"whitener": self.whitener_} | classifiers.to_arrays(self.classifier_)
         for name, network in self.networks_.items():
             arrays |= {f"{name}/{key}": weight for key, weight in networks.get_weights(network).items()}
         return arrays
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         super()._set_arrays(arrays)
+        self.whitener_ = arrays["whitener"].astype(np.float64).reshape(self.input_.n_channels, self.input_.n_channels)
         self.networks_, self.timings_, self.booster_ = self._new_networks(dict.fromkeys(_STAGES, 0)), {}, None
         for name, network in self.networks_.items():
             networks.set_weights(network, {key.removeprefix(f"{name}/"): array for key, array in arrays.items()})
         n_features = sum(network.units for network in self._levels()[-1])
         self.classifier_ = classifiers.from_arrays(self.classifier, arrays, n_features, len(self.classes_))
+
+
+def _whitener(points: np.ndarray) -> np.ndarray:
+    """The inverse square root of the covariance of `(points, channels)`, which keeps each channel closest to itself."""
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(points, rowvar=False, dtype=np.float64)))
+    # An average reference or a flat channel leaves a direction that holds nothing but rounding.
+    live = variances > 1e-7 * variances.max()
+    return directions[:, live] / np.sqrt(variances[live]) @ directions[:, live].T
 
 
 def _with_defaults(**params: Any) -> Any:

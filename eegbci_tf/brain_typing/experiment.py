@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from eegbci_tf.brain_typing import experiment_values as paper
 from eegbci_tf.brain_typing.baselines import BASELINES
@@ -36,7 +37,11 @@ _QUICK = {
     "xgboost_rounds": 10,
 }
 _QUICK_POINTS = 4000
-_AS_PRINTED = "brain-typing, λ = 0.004"
+# Without whitening or noise: with Table VI's penalty, and with a tenth of it.
+_AS_PRINTED = {
+    f"as printed, λ = {penalty}": {"whiten": False, "rnn_noise": 0.0, "rnn_penalty": penalty}
+    for penalty in (0.004, 0.0004)
+}
 _LEAKS = leak_warning(of_time_points=True)
 # Measured on the benchmark's machine: one fit of the whole recipe, and what each part costs in such fits.
 _SECONDS_PER_FIT, _QUICK_SECONDS, _FITS_PER_TABLE, _FITS_PER_SWEEPS = 50.0, 100.0, 4.5, 18.0
@@ -89,7 +94,7 @@ class ZhangExperiment(Experiment):
         points = PointSplit(_QUICK_POINTS if self.quick else N_POINTS)
         decoders = {kind.recipe: self._decoder(kind) for kind in self.recipes}
         whole = decoders["brain-typing"]
-        decoders[_AS_PRINTED] = self._decoder(BrainTypingDecoder).set_params(rnn_penalty=paper.RNN_PENALTY)
+        decoders |= {name: clone(whole).set_params(**params) for name, params in _AS_PRINTED.items()}
         with sharing_stages():
             design = {"points": points, "seeds": self._seeds}
             leaking = self.study("random-samples", decoders, self._source, "random-samples", **design)
@@ -156,11 +161,13 @@ class ZhangExperiment(Experiment):
         ]
 
     def _table_iv(self, result: Evaluation) -> Table:
-        published = paper.TABLE_IV | paper.TABLE_V.mean().to_dict() | {_AS_PRINTED: paper.TABLE_IV["brain-typing"]}
+        published = (
+            paper.TABLE_IV | paper.TABLE_V.mean().to_dict() | dict.fromkeys(_AS_PRINTED, paper.TABLE_IV["brain-typing"])
+        )
         rows = [
             [name, *figure_texts([means["accuracy"], published.get(name)])] for name, means in result.summary().items()
         ]
-        note = "The recipes' RNN has λ = 0.0004, since it underfits with the 0.004 of Table VI; the last row has that."
+        note = "The recipes whiten their input, and train the RNN with noise and λ = 0.00002. The last two rows do not."
         return Table("Table IV: mean accuracy", ["Recipe", "Ours", self.published.capitalize()], rows, note=note)
 
     def _table_v(self, result: Evaluation) -> Table:

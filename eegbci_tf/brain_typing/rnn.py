@@ -1,12 +1,13 @@
 """The RNN of section III-B1."""
 
+import math
 from typing import Any
 
 import keras
 import tensorflow as tf
 
 from eegbci_tf.brain_typing.network import FeatureNetwork, affine, built, penalised
-from eegbci_tf.decoding.random import seeds_from
+from eegbci_tf.decoding.random import fastest_algorithm, seeds_from
 
 
 @keras.saving.register_keras_serializable("eegbci_tf")
@@ -20,7 +21,8 @@ class PointRNN(FeatureNetwork):
     Args:
         units: The width of each of the five hidden layers.
         penalty: Table VI's λ: the loss gains `penalty * sum(w**2) / 2`.
-        seed: Sets the initial weights. `None` follows Keras's global seed.
+        noise: The deviation of uniform noise that is added to the input in training.
+        seed: Sets the initial weights and the noise. `None` follows Keras's global seed.
     """
 
     def __init__(
@@ -29,12 +31,13 @@ class PointRNN(FeatureNetwork):
         n_classes: int,
         units: int = 64,
         penalty: float = 0.0004,
+        noise: float = 0.0,
         seed: int | None = None,
         name: str = "rnn",
     ) -> None:
         super().__init__(name=name)
         self.n_channels, self.n_classes, self.units = n_channels, n_classes, units
-        self.penalty, self.seed = penalty, seed
+        self.penalty, self.noise, self.seed = penalty, noise, seed
         seeds = seeds_from(seed)
 
         def settings(layer_name: str) -> dict[str, Any]:
@@ -51,6 +54,7 @@ class PointRNN(FeatureNetwork):
             built(keras.layers.LSTMCell(units, **recurrent, **settings(f"lstm_{number}")), units) for number in (1, 2)
         ]
         self.classifier = built(keras.layers.Dense(n_classes, "softmax", **settings("classifier")), units)
+        self.seed_generator = keras.random.SeedGenerator(next(seeds))
         self.built = True
 
     def features(self, x: tf.Tensor) -> tf.Tensor:
@@ -62,7 +66,10 @@ class PointRNN(FeatureNetwork):
         hidden = _first_output(affine(x, kernel, bias))
         return _first_output(affine(hidden, *_live_gates(self.cells[1], x.dtype)))
 
-    def call(self, x: tf.Tensor) -> tf.Tensor:
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
+        if training and self.noise:
+            seed, bound = tf.cast(self.seed_generator.next(), tf.int32), self.noise * math.sqrt(3)
+            x += tf.random.stateless_uniform(tf.shape(x), seed, -bound, bound, x.dtype, alg=fastest_algorithm())
         return self.classifier(self.features(x))
 
 

@@ -57,7 +57,7 @@ def cached_trials(
         for message in messages:
             warn(message)
     else:
-        with _noted_warnings() as messages:
+        with noted_warnings() as messages:
             trials = cut(Overflow(folder, allowance))
         if isinstance(trials.X, LazyArray):
             trials = _store(trials, messages, identity, states, folder)
@@ -115,7 +115,7 @@ def _path_for(identity: SourceIdentity, folder: Path) -> Path:
 
 
 @contextmanager
-def _noted_warnings() -> Iterator[list[str]]:
+def noted_warnings() -> Iterator[list[str]]:
     """Collects the package's warnings, even those that the user ignores today, and then passes all of them on."""
     messages: list[str] = []
     try:

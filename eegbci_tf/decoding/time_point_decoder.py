@@ -1,6 +1,7 @@
 """The base of the recipes that classify single time points, and let a trial's points vote."""
 
 import functools
+import sys
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.errors import DataError, listed, require_integer, warn
+from eegbci_tf.errors import DataError, listed, require_integer
 
 _POINTS_AT_ONCE = 1024
 
@@ -23,7 +24,8 @@ class TimePointDecoder(Decoder):
     `fit` takes `time_points`, a `(trials, times)` mask of the only points to learn from.
 
     Args:
-        max_points: From more training points than this, that many are drawn at random.
+        max_points: From more training points than this, that many are drawn at random. Neighbours are
+            nearly alike, so little is lost, and the time of training stays bounded.
 
     Attributes:
         mean_, gains_: `(channels,)`. The gain of a flat channel is 0.
@@ -31,6 +33,7 @@ class TimePointDecoder(Decoder):
 
     uses_tensorflow = True
     takes_any_length = True
+    streams = True
 
     max_points: int
 
@@ -73,7 +76,8 @@ class TimePointDecoder(Decoder):
         """`(points, channels)` in volts, and each one's target."""
         chosen = _chosen(X, mask)
         if len(chosen) > self.max_points:
-            warn(f"Using {self.max_points:,} of {len(chosen):,} time points, drawn at random. max_points sets that.")
+            if self.verbose:
+                print(f"Drawing {self.max_points:,} of {len(chosen):,} time points (max_points).", file=sys.stderr)
             chosen = np.sort(np.random.default_rng(self.seed).choice(chosen, self.max_points, replace=False))
         return _gather(X, chosen), targets[chosen // X.shape[2]].astype(np.int32)
 

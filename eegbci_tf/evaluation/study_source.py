@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from eegbci_tf.data.cache import _noted_warnings as noted_warnings
+from eegbci_tf.data.cache import noted_warnings
 from eegbci_tf.data.downloads import data_directory
 from eegbci_tf.data.sources import data_set_name, load, source_identity
 from eegbci_tf.data.trials import Trials

@@ -116,5 +116,5 @@ class ChenExperiment(Experiment):
             "Table 7: paired t-tests of kappa, corrected for the false discovery rate",
             ["Pair", "Our difference", "Our p", f"p, {self.published}"],
             rows,
-            note="A test needs two subjects. The winners' scores can be paired only with the paper's data and settings.",
+            note="A test needs two subjects. The winners can be paired only with the paper's data and settings.",
         )
