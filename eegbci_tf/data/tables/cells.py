@@ -21,7 +21,7 @@ from eegbci_tf.limits import require_unpacked
 
 # No voltage, time or count is larger, and sums of squares stay finite.
 _LARGEST = {"signal": 1e15, "number": 1e20, "clock": 1e20}
-_N_THREADS, _WORKING_BYTES = 2, 2**24
+_N_THREADS, _WORKING_BYTES = 2, 8_000_000
 
 
 @dataclass(frozen=True)
