@@ -139,7 +139,8 @@ def _parse(
             names=range(layout.width),
             index_col=False,
             usecols=[column.index for column in columns],
-            dtype={column.index: object for column in columns if column.kind in ("text", "clock")},
+            # Quicker than `dtype`, for which pandas makes a Series of every column.
+            converters={column.index: str for column in columns if column.kind in ("text", "clock")},
             na_filter=has_blanks,
             # It is slow, and only quotes need it.
             skipinitialspace=b'"' in block and b" " in block,

@@ -107,7 +107,9 @@ def _fit_even_clock(times: np.ndarray, positions: np.ndarray) -> ClockFit | None
     period = (times[-1] - times[0]) / max(1, positions[-1])
     if not (period > 0 and np.ptp(times - positions * period) < 0.4 * period):
         return None
-    return ClockFit(float(period), float(times[0]), np.zeros_like(positions), np.array([], dtype=int), [], 0.0)
+    return ClockFit(
+        float(period), float(times[0]), np.zeros(len(times), dtype=np.int64), np.array([], dtype=int), [], 0.0
+    )
 
 
 def _rough_period(times: np.ndarray, places: np.ndarray) -> float | None:

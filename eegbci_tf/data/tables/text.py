@@ -15,7 +15,7 @@ from eegbci_tf.limits import limit, require_unpacked, require_within
 # To be matched against the end of a file's name, in lower case.
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".csv.gz", ".tsv.gz", ".txt.gz")
 # Larger blocks leave more memory with the parser, and smaller ones cost more calls.
-BLOCK_BYTES = 1_400_000
+BLOCK_BYTES = 1_200_000
 # UTF-32's marks come first, since one of them starts like UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

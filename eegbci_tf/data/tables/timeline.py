@@ -66,13 +66,13 @@ def find_timeline(
     if clock and not (clock.unit or options.time_unit) and _steps_by_one(clock.times):
         # Milliseconds at 1,000 Hz, or just the samples' numbers.
         counters, clock = [*counters, clock.times], None
-    counted = [lost_by_counter(counter) for counter in counters or [np.zeros(n_rows)]]
+    counted = [lost_by_counter(counter) for counter in counters] or [(np.zeros(n_rows, dtype=np.int64), None)]
     lost, cycle = counted[np.argmax([lost.sum() for lost, _ in counted])]
     stated = stated if _is_possible(stated) else None
     known, fit, seconds = options.rate or stated, None, None
     if clock:
         fit, seconds = _fit(clock, np.arange(n_rows) + np.cumsum(lost), known, options, name)
-    if fit:
+    if fit and fit.lost.any():
         # A counter cannot see the loss of whole cycles, but knows the rest exactly.
         cycles = np.rint(fit.lost / cycle).astype(np.int64) * cycle if cycle else fit.lost
         lost = lost + np.where(np.abs(cycles - fit.lost) <= 2 * fit.jitter + 1, cycles, fit.lost)
