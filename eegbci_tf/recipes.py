@@ -5,7 +5,8 @@ from typing import Any, TypeVar
 from eegbci_tf.brain_typing.baselines import BASELINES
 from eegbci_tf.brain_typing.decoders import ABLATIONS, BrainTypingDecoder
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.decoding.storage import damaged, read_decoder_file
+from eegbci_tf.decoding.restoring import restore_checked
+from eegbci_tf.decoding.storage import read_decoder_file
 from eegbci_tf.errors import FileError, SettingError, unknown_name
 from eegbci_tf.files import PathLike
 from eegbci_tf.nsl_eegnet.decoders import EEGNetDecoder, NSLEEGNetDecoder
@@ -59,10 +60,7 @@ def make_decoder(name: str, **params: Any) -> Decoder:
 def load_decoder(path: PathLike) -> Decoder:
     """The decoder that `Decoder.save` wrote."""
     header, arrays = read_decoder_file(path)
-    try:
-        return _class_in(header, path).restore(header, arrays)
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
-        raise damaged(path, error) from error
+    return restore_checked(_class_in(header, path), header, arrays, path)
 
 
 def saved_recipe(path: PathLike) -> type[Decoder]:

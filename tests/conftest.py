@@ -10,6 +10,7 @@ from hypothesis import settings
 import eegbci_tf
 from eegbci_tf.cli.main import main
 from eegbci_tf.data import physionet
+from eegbci_tf.data.bnci import data_sets
 from eegbci_tf.data.simulator import simulate_runs
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
@@ -31,6 +32,7 @@ def data_dir():
 def _no_downloads(monkeypatch, tmp_path):
     """No test reaches the internet, or a copy in the developer's MNE folder."""
     monkeypatch.setattr(physionet, "BASE_URL", "offline://")
+    monkeypatch.setattr(data_sets, "BASE_URL", "offline://")
     monkeypatch.setattr(mne, "get_config", _without_data_folders(mne.get_config))
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("EEGBCI_CACHE", raising=False)

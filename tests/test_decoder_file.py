@@ -59,6 +59,24 @@ def test_any_value_anywhere_in_the_header(saved, easy, data):
     use(rewritten(saved, saved.with_name("changed"), {"decoder.json": lambda _: text}), easy[:2])
 
 
+CHANGES = [
+    lambda array: np.full(array.shape, np.nan),
+    lambda array: np.full(array.shape, 10**6),
+    lambda array: array[:-1],
+    lambda array: array[..., :-1],
+    lambda array: array.astype(str),
+    lambda array: array.astype(complex),
+]
+
+
+@given(data=st.data(), change=st.sampled_from(CHANGES))
+def test_any_array_replaced_by_another(saved, easy, data, change):
+    header, arrays = read_decoder_file(saved)
+    name = data.draw(st.sampled_from(list(arrays)))
+    write_decoder_file(saved.with_name("changed"), header, arrays | {name: change(arrays[name])})
+    use(saved.with_name("changed"), easy[:2])
+
+
 @given(data=st.data())
 def test_any_bytes_in_a_member_whose_checksum_is_right(saved, data):
     with zipfile.ZipFile(saved) as archive:

@@ -110,7 +110,7 @@ def test_only_what_changed_is_run_again(easy, tmp_path):
         {"trials": replace(easy, X=one_sample)},
         {"trials": replace(easy, y=easy.y[::-1])},
     ]
-    for change in [*changes, {"trials": replace(easy, sfreq=161)}, {"seed": None}, {"seed": None}]:
+    for change in [*changes, {"trials": replace(easy, sfreq=161, window=None)}, {"seed": None}, {"seed": None}]:
         assert counts(**change) == (3, 0)
     other_subject = replace(easy, X=-easy.X, subject=2)
     assert counts(easy.concatenate([other_subject, easy])) == (3, 3)

@@ -1,6 +1,7 @@
 """`eegbci train`."""
 
 import time
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import typer
 from eegbci_tf.cli import options, output
 from eegbci_tf.cli.cache import CacheDir
 from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.data.read_options import ReadOptions
 from eegbci_tf.errors import SettingError
 
 
@@ -48,7 +50,9 @@ def train(
     options.require_output(out, [*source, *(unlabelled or ())], "a decoder", is_decoder_file)
     trials = load(source, cache=cache, cache_dir=cache_dir, **data)
     if unlabelled:
-        trials = trials.concatenate([trials, load_unlabelled(unlabelled, trials)])
+        # They are taken to be saved as the labelled ones were. An events file belongs to one recording.
+        reading = {field.name: data.get(field.name) for field in fields(ReadOptions) if field.name != "events_file"}
+        trials = trials.concatenate([trials, load_unlabelled(unlabelled, trials, **reading)])
     output.status(f"Read {trials}.")
     if isinstance(trials.X, LazyArray):
         output.status(f"They fill {trials.X.nbytes / 1e6:,.0f} MB, and are kept on disk in {trials.X.folder}.")

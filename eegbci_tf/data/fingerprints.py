@@ -3,6 +3,8 @@
 import numpy as np
 
 N_BITS = 256
+# Shorter trials have too few frequencies, and unrelated ones can match.
+FEWEST_SAMPLES = 16
 _BAND_HZ = (2, 45)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegbci_tf.data import physionet
 from eegbci_tf.data.bnci.layouts import BCI_IV_2A
+from eegbci_tf.data.cache import Overflow
 from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials, require_one_unit, with_names
 from eegbci_tf.data.events import Events, labels_for, with_named_spans_as_cues
 from eegbci_tf.data.fingerprints import recognised
@@ -71,21 +72,22 @@ def load_for(
         channels=parse_names(channels) or spec.channels,
         sfreq=sfreq or spec.sfreq,
         choose_labels=choose_labels if events is None else None,
+        keep=Overflow(),
     )
 
 
-def load_unlabelled(source: Any, like: Trials) -> Trials:
+def load_unlabelled(source: Any, like: Trials, **reading: Any) -> Trials:
     """Trials without labels, cut as `like` was and with its channels and rate, ready to be joined to it.
 
     A recording with none of `like`'s events is cut into consecutive windows. Copies of `like`'s own
-    trials are left out.
+    trials are left out. `reading` is as for `load`.
     """
     if name := data_set_name(source):
         raise SettingError(f"Unlabelled recordings are given by their paths, not as the data set {name}.")
     window, codes = like.window or DEFAULT_WINDOW, dict.fromkeys(like.events or (), UNLABELLED)
     recordings = (
         recording if labels_for(recording, codes) or _of_unknown_class(recording) else _with_windows(recording, window)
-        for recording in read_recordings(source)
+        for recording in read_recordings(source, **reading)
     )
     trials = cut_trials(
         recordings,
@@ -93,6 +95,7 @@ def load_unlabelled(source: Any, like: Trials) -> Trials:
         channels=like.channels,
         sfreq=like.sfreq,
         choose_labels=lambda recording: labels_for(recording, codes) | _of_unknown_class(recording),
+        keep=Overflow(),
     )
     require_one_unit({"the labelled recordings": like, "the unlabelled ones": trials})
     copies = recognised(trials.fingerprints(), like.fingerprints())

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eegbci_tf.data.fingerprints import recognised
+from eegbci_tf.data.fingerprints import FEWEST_SAMPLES, recognised
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.errors import DataError, listed, require_integer
@@ -152,6 +152,8 @@ def _find_copies(trials: Trials) -> tuple[Finding, np.ndarray]:
     prints = trials.fingerprints()
     is_copy = np.array([recognised(prints[row, None], prints[:row])[0] for row in range(len(trials))])
     found = partial(Finding, "duplicate-trials", "Duplicate trials", figures={"n_copies": int(is_copy.sum())})
+    if trials.shape[2] < FEWEST_SAMPLES:
+        return found(None, "The trials are too short to be recognised.", figures={}), np.zeros(len(trials), bool)
     if not is_copy.any():
         return found(False, f"None of the {len(trials)} trials is a copy of another."), is_copy
     places = pd.DataFrame({"subject": trials.subject, "run": trials.run})[is_copy].value_counts(sort=False)

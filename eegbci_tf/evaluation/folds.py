@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eegbci_tf.data.fingerprints import recognised
+from eegbci_tf.data.fingerprints import FEWEST_SAMPLES, recognised
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.decoder import Decoder
@@ -117,6 +117,8 @@ def require_usable(trials: Trials, decoders: Iterable[Decoder]) -> None:
 
 def require_no_copies(trials: Trials, folds: list[Fold]) -> None:
     """Raise a `DataError` if a test trial is a copy of a training trial."""
+    if trials.shape[2] < FEWEST_SAMPLES:
+        return
     fingerprints, copies = trials.fingerprints(), dict[Any, int]()
     for fold in folds:
         if n_copies := recognised(fingerprints[fold.test], fingerprints[fold.training]).sum():

@@ -1,0 +1,48 @@
+"""Building a saved decoder, with a trial run: a file's parts can each be well formed and still not fit together."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.decoding.storage import damaged
+from eegbci_tf.files import PathLike
+
+# Layers up to this size are cheap enough to build before their weights are compared.
+_SMALL_LAYER = 1024
+# A trial run on more values than this would take too long, whatever the file is worth.
+_LARGEST_TRIAL = 2**21
+
+
+def restore_checked(
+    recipe: type[Decoder], header: dict[str, Any], arrays: dict[str, np.ndarray], path: PathLike
+) -> Decoder:
+    """The decoder, or a `FileError` unless it gives probabilities for a trial of noise."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _tried_out(recipe, header, arrays)
+    except Exception as error:
+        # TensorFlow's own errors share no narrower base with NumPy's.
+        raise damaged(path, error) from error
+
+
+def _tried_out(recipe: type[Decoder], header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
+    sizes = [value for name, value in header["params"].items() if name.endswith("_units")]
+    if recipe.uses_tensorflow and any(size > _SMALL_LAYER for size in sizes):
+        import keras
+
+        # Here weights have shapes but no memory.
+        with keras.StatelessScope(initialize_variables=False):
+            recipe.restore(header, arrays)
+    decoder = recipe.restore(header, arrays)
+    spec = decoder.input_
+    if spec.n_channels * spec.n_times > _LARGEST_TRIAL:
+        return decoder
+    noise = np.random.default_rng(0).normal(0, spec.amplitude, (1, spec.n_channels, spec.n_times))
+    probabilities = decoder.predict_proba(noise)
+    if probabilities.shape != (1, len(decoder.classes_)) or not np.isfinite(probabilities).all():
+        raise ValueError("its weights give no probabilities")
+    decoder.seen_in_training(noise)
+    decoder.seen_in_training(noise, unlabelled=True)
+    return decoder
