@@ -3,10 +3,14 @@
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from eegbci_tf.brain_typing.network import FeatureNetwork, affine, built
 from eegbci_tf.decoding.random import seeds_from
+
+# The inverse of the sigmoid's slope, and how much of a random matrix tells the copies apart.
+_GAIN, _RANDOM_SHARE = 4.0, 0.1
 
 
 @keras.saving.register_keras_serializable("eegbci_tf")
@@ -14,6 +18,9 @@ class Autoencoder(FeatureNetwork):
     """Two sigmoid layers, from `(batch, features)` to `units` and back.
 
     It brings its own loss, the mean squared error, and ignores any targets.
+
+    Each hidden unit starts as a copy of one feature, with alternating signs. From random weights, the paper's
+    400 steps end close to predicting the mean, and each unit blurs good features with poor ones.
 
     Args:
         seed: Sets the initial weights. `None` follows Keras's global seed.
@@ -32,6 +39,11 @@ class Autoencoder(FeatureNetwork):
             )
             for half, n_inputs, n_outputs in (("encoder", n_features, units), ("decoder", units, n_features))
         )
+        unit = np.arange(units)
+        copying = np.zeros((n_features, units), np.float32)
+        copying[unit % n_features, unit] = (-1) ** (unit // n_features)
+        self.encoder.kernel.assign(_GAIN * copying + _RANDOM_SHARE * self.encoder.kernel)
+        self.decoder.kernel.assign(_GAIN * copying.T * min(1, n_features / units))
         self.built = True
 
     def features(self, x: tf.Tensor) -> tf.Tensor:

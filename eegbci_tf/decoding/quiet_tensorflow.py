@@ -12,7 +12,7 @@ _CHATTER = re.compile(
     r"^\s*$|^I\d{4} |^\d{4}-\d\d-\d\d \S+: I |All log messages before absl::InitializeLog"
     r"|^To enable the following instructions|Could not find cuda drivers|computation placer already registered"
     r"|Unable to register cu\w+ factory|cuInit: (UNKNOWN ERROR \((303|34)\)|CUDA_ERROR_NO_DEVICE)"
-    r"|^=== Source Location Trace|^external/\S+/cuda_status\.cc:\d+$"
+    r"|^=== Source Location Trace|^external/\S+/cuda_status\.cc:\d+$|oneDNN supports \w+ only on platforms"
 )
 
 
@@ -31,6 +31,8 @@ def start_tensorflow() -> None:
         # TensorFlow 2.20 announces its first compilation at any log level. Some builds have no XLA.
         with suppress(tf.errors.OpError):
             tf.function(tf.square, jit_compile=True, autograph=False)(tf.constant(1.0))
+        # oneDNN logs, once and as an error, that it leaves integers to Eigen.
+        tf.transpose([[1]])
     # Networks of several shapes are traced once each, on purpose.
     tf.get_logger().addFilter(lambda record: "tf.function retracing" not in record.getMessage())
 

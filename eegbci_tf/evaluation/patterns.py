@@ -15,7 +15,8 @@ def scalp_patterns(trials: Trials, predictions: pd.DataFrame) -> pd.DataFrame:
     """For each recipe, class and channel, two correlations with that class's probability over held-out trials.
 
     `rhythm` is with the channel's log power from 8 to 30 Hz, less the mean of all channels. `slow` is with its
-    mean voltage over the window's first second, less its level at the start. Each is a mean over subjects.
+    mean voltage over the window's first second, less its level at the start, among trials of one true class: the
+    eyes go with the class even for a decoder that ignores them. Each is a mean over subjects.
     """
     predictions = predictions[predictions["time"].isna()] if "time" in predictions else predictions
     if trials.channels is None or predictions.empty:
@@ -24,9 +25,12 @@ def scalp_patterns(trials: Trials, predictions: pd.DataFrame) -> pd.DataFrame:
     tables = []
     for recipe, rows in predictions.groupby("recipe", sort=False):
         for label in np.unique(rows["label"]):
-            correlations = [
-                _correlation(activity[own["trial"]], probability_of(own, label)) for _, own in rows.groupby("subject")
-            ]
+            correlations = []
+            for _, own in rows.groupby("subject"):
+                probability = pd.Series(probability_of(own, label))
+                within_class = probability - probability.groupby(own["label"].to_numpy()).transform("mean")
+                power, shift = activity[own["trial"]].swapaxes(0, 1)
+                correlations.append([_correlation(power, probability), _correlation(shift, within_class)])
             rhythm, slow = np.mean(correlations, axis=0)
             columns = {"recipe": recipe, "class": label, "channel": trials.channels, "rhythm": rhythm, "slow": slow}
             tables.append(pd.DataFrame(columns))
@@ -46,8 +50,8 @@ def _activity(X: np.ndarray, sfreq: float) -> np.ndarray:
     return np.stack([measure - measure.mean(axis=1, keepdims=True) for measure in (power, slow)], axis=1)
 
 
-def _correlation(activity: np.ndarray, probability: np.ndarray) -> np.ndarray:
+def _correlation(activity: np.ndarray, probability: pd.Series) -> np.ndarray:
     """Pearson's, along the first axis; 0 where either does not vary."""
     activity, probability = activity - activity.mean(axis=0), probability - probability.mean()
     scale = np.linalg.norm(activity, axis=0) * np.linalg.norm(probability)
-    return np.tensordot(probability, activity, axes=1) / np.where(scale > 0, scale, np.inf)
+    return probability.to_numpy() @ activity / np.where(scale > 0, scale, np.inf)

@@ -82,6 +82,7 @@ def evaluate(
     folds.require_no_copies(trials, trial_folds)
     if validation_share:
         trial_folds = [folds.with_validation(fold, trials, validation_share) for fold in trial_folds]
+        split_notes.append(f"The last {validation_share:.0%} of each fold's training trials were kept for validation.")
     cells = []
     for name, decoder in named.items():
         splits_points = protocol == "random-samples" and isinstance(decoder, TimePointDecoder)

@@ -28,7 +28,7 @@ def plot_subject_scores(scores: pd.DataFrame, chance: float, quantity: str = "he
     for row, name in enumerate(scores):
         values = scores[name].dropna().to_numpy(float)
         jitter = np.linspace(-0.17, 0.17, len(values)) if len(values) > 1 else 0
-        axes.scatter(values, row + jitter, s=16, color=_style(row)["color"], alpha=0.45, linewidths=0, clip_on=False)
+        axes.scatter(values, row + jitter, s=22, color=_style(row)["color"], alpha=0.55, linewidths=0, clip_on=False)
         axes.plot(mean_interval(values), [row, row], color="black", linewidth=1.3)
         axes.plot(values.mean(), row, **_style(row), markersize=8, markeredgecolor="black", clip_on=False)
     axes.axvline(chance, color="grey", linestyle="--", linewidth=1)
@@ -42,14 +42,19 @@ def plot_subject_scores(scores: pd.DataFrame, chance: float, quantity: str = "he
 def plot_lines(
     series: Series, title: str, x_label: str, y_label: str, *, chance: float | None = None, **settings: Any
 ) -> Figure:
-    """A line for each `{name: (x, y)}`. Text for x is spaced evenly. `settings` go to `Axes.set`."""
+    """A line for each `{name: (x, y)}`. Text for x is spaced evenly. `settings` go to `Axes.set`.
+
+    An empty series is not drawn, but keeps its colour from the others.
+    """
     figure, axes = _panel(title)
-    lines = []
+    lines, drawn = [], [name for name, (x, _) in series.items() if len(x)]
     for index, (x, y) in enumerate(series.values()):
+        if not len(x):
+            continue
         few = len(x) <= 12
         style = _style(index) if few else {"color": _style(index)["color"], "linestyle": ("-", "--", ":")[index % 3]}
         lines += axes.plot(x, y, **style, markersize=4, linewidth=1.4)
-    names = list(map(_short, series)) if len(series) > 1 else []
+    names = list(map(_short, drawn)) if len(series) > 1 else []
     if chance is not None:
         lines, names = [*lines[: len(names)], axes.axhline(chance, color="grey", ls="--", lw=1)], [*names, "chance"]
     axes.set(xlabel=x_label, ylabel=y_label, **settings)

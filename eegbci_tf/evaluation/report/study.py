@@ -16,8 +16,8 @@ from eegbci_tf.evaluation.results import Evaluation
 Block = str | Table | Gallery
 _MOST_HEAT_MAPS = 9
 _PROBES = {
-    "noise": ("White noise", "noise over the signal's deviation"),
-    "attack": ("Adversarial step", "step over the filtered deviation"),
+    "noise": ("White noise", "noise / signal's deviation"),
+    "attack": ("Adversarial step", "step / filtered deviation"),
 }
 
 
@@ -212,6 +212,7 @@ def _probe_blocks(result: Evaluation) -> list[Block]:
         means = (sums["right"] / sums["n_trials"]).groupby(["recipe", "level"], sort=False).mean()
         series = {name: ([f"{x:g}" for x in means[name].index], means[name]) for name in rows["recipe"].unique()}
         if series:
+            series = dict.fromkeys(result.summary(), ([], [])) | series
             pictures[f"accuracy under {probe}"] = figures.plot_lines(
                 series, title, x_label, "accuracy", chance=result.scores["chance"].mean(), ylim=(0, 1.02)
             )
@@ -229,8 +230,8 @@ def _scalp_blocks(result: Evaluation) -> list[Block]:
     captions = {
         "rhythm": "Power from 8 to 30 Hz. Imagining a hand should show as blue, less power, over the opposite "
         "hemisphere, and the feet as blue at the crown.",
-        "slow": "Slow shifts in the first second. Strong opposite colours at the left and right front mean that the "
-        "answers go with eye movements.",
+        "slow": "Slow shifts in the first second, among trials of one true class. Strong opposite colours at the left "
+        "and right front suggest that the answers follow the eyes; eegbci audit tests that.",
     }
     blocks: list[Block] = [
         "How each channel's activity correlates with the probability that a decoder gives to a class, over held-out "
