@@ -103,10 +103,12 @@ def test_the_papers_split_has_its_sizes_and_keeps_neighbours():
 
 @pytest.mark.parametrize(
     ("kind", "stages"),
-    zip(
-        ABLATIONS,
-        ["rnn softmax", "cnn softmax", "rnn autoencoder xgboost", "cnn autoencoder xgboost", "rnn cnn xgboost"],
-        strict=True,
+    list(
+        zip(
+            ABLATIONS,
+            ["rnn softmax", "cnn softmax", "rnn autoencoder xgboost", "cnn autoencoder xgboost", "rnn cnn xgboost"],
+            strict=True,
+        )
     ),
 )
 def test_ablations_keep_their_stages(kind, stages, fitted, drifting, tmp_path):

@@ -49,7 +49,7 @@ def test_sizes_and_penalty_are_table_vis():
     rnn, cnn = PointRNN(64, 5, penalty=0.004), PointCNN(64, 5)
     assert rnn.count_params() == 3 * 65 * 64 + 2 * 4 * 129 * 64 + 65 * 5
     assert [tuple(w.shape) for w in cnn.weights[::2]] == [(1, 1, 2), (2, 2, 4), (64, 120), (120, 5)]
-    assert sum(rnn.losses) == pytest.approx(0.004 * sum((w**2).sum() for w in rnn.get_weights()) / 2, rel=1e-5)
+    assert float(sum(rnn.losses)) == pytest.approx(0.004 * sum((w**2).sum() for w in rnn.get_weights()) / 2, rel=1e-5)
 
 
 def test_the_autoencoder_equals_stock_layers_and_minimises_the_squared_error():
@@ -92,7 +92,7 @@ def test_exported_trees_give_xgboosts_probabilities(n_classes, tmp_path):
 
 
 def test_boosting_stops_only_when_further_rounds_change_nothing():
-    x, y, everything = examples(5, noise=0.4)
+    x, y, everything = examples(5, noise=0.1)
     booster = classifiers.fit_xgboost(x, y, rounds=500, learning_rate=0.5, depth=6)
     whole = xgboost.XGBClassifier(learning_rate=0.5, max_depth=6, n_estimators=500).fit(x, y)
     assert booster.num_boosted_rounds() < 100

@@ -146,4 +146,6 @@ def _from_sklearn(estimator: Any, value: np.ndarray) -> _Tree:
     # scikit-learn tests `float32 <= float64`, which is `<` on the next float32 above the threshold.
     nearest = tree.threshold.astype(np.float32)
     threshold = np.where(nearest > tree.threshold, nearest, np.nextafter(nearest, np.float32(np.inf)))
+    # The next one above 0 is so small that TensorFlow takes it for 0.
+    threshold = np.where(nearest == 0, np.finfo(np.float32).tiny, threshold)
     return _Tree(tree.feature, threshold, np.c_[tree.children_left, tree.children_right], value)
