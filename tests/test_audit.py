@@ -40,7 +40,7 @@ def test_overlapping_windows_leak():
     trials = Trials(X, block % 2, 160, run=block // 6, onset=10 * block + shift / 4)
     result = audit(make_decoder("tangent", C=100), trials, verbose=False)
     assert "sample-leakage" in result.flags
-    assert "eye-movement was not checked" in replace(result, findings=result.findings[1:2]).verdict
+    assert "could not check for eye-movement" in replace(result, findings=result.findings[1:2]).verdict
 
 
 @pytest.mark.parametrize(("band", "expected"), [(None, ["eye-movement"]), ((8, 30), ["at-chance"])])
@@ -72,6 +72,20 @@ def test_real_imagery_passes(cli, data_dir):
 
 
 def test_real_time_points_leak(cli, data_dir):
-    settings = ("--set", "max_points=21000", "--window", "0.5,2.5")
+    settings = ("--set", "max_points=8000", "--window", "0.5,1")
     result = cli("audit", "point-knn", "physionet", "--task", "five-class", "--data-dir", data_dir, *settings, "--json")
     assert "sample-leakage" in json.loads(result.out)["flags"]
+
+
+def test_a_held_gaze_is_flagged():
+    y, X = np.tile([0, 1], 30), np.random.default_rng(0).normal(0, 1e-5, (60, 4, 160))
+    X[:, 0] += 5e-5 * y[:, None]
+    trials = Trials(X, y, 160, ["Fp1", "Fp2", "C3", "C4"], run=np.repeat([1, 2, 3], 20), onset=8 * np.arange(60))
+    assert flags(trials, "point-lda") == ["eye-movement"]
+
+
+def test_a_run_for_each_class_gets_no_all_clear(easy):
+    trials = replace(easy, run=np.where(easy.y == "left", 1, 2), onset=8 * np.arange(72))
+    verdict = audit(make_decoder("tangent"), trials, verbose=False).verdict
+    assert "on held-out blocks" in verdict
+    assert "could not check for sample-leakage" in verdict

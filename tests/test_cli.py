@@ -247,3 +247,10 @@ def test_predict_does_not_take_a_class_name_for_a_code(cli, simulated_raws):
 def test_predict_recognises_training_trials_in_another_format_and_rate(cli, model, simulated_raws):
     simulated_raws[0].copy().resample(250).save("r_raw.fif")
     assert "trained on 12 of these 12" in cli("predict", model, "r_raw.fif", "--out", "p.csv").err
+
+
+def test_predict_does_not_overwrite_a_recording(cli):
+    Path("raw.csv").write_text("time,C3\n" + "0.01,1.5\n" * 5000)
+    result = cli("predict", "any.eegbci", "simulated", "--out", "raw.csv")
+    assert result.code == 2
+    assert "would overwrite raw.csv" in result.err

@@ -9,6 +9,7 @@ from eegbci_tf import EegbciError, Trials, evaluate, make_decoder
 from eegbci_tf.evaluation.metrics import score_predictions
 from eegbci_tf.evaluation.plots import plot_confusion, save_figure
 from eegbci_tf.evaluation.protocols import PROTOCOLS, by_run, by_trial
+from eegbci_tf.evaluation.time_points import PointSplit
 
 
 def layout(runs, spacing=8.0):
@@ -151,3 +152,45 @@ def test_by_subject_equals_scikit_learns_leave_one_group_out(easy):
     )
     np.testing.assert_allclose(result.predictions[["p_left", "p_right"]], expected)
     assert result.scores["subject"].tolist() == ["x", "y", "z"]
+
+
+@pytest.mark.parametrize(("sessions", "first"), [(["E", "T"], "T"), ([10, 2], 2), (["day10", "day2"], "day2")])
+def test_the_first_session_does_not_depend_on_the_order_of_files(sessions, first):
+    trials = replace(layout({1: "abababab"}), session=np.repeat(sessions, 4))
+    ((training, _),) = PROTOCOLS["later-sessions"](trials).folds
+    assert set(trials.session[training]) == {first}
+
+
+def test_a_block_design_is_counted_and_held_out_in_blocks():
+    rng, block = np.random.default_rng(0), np.arange(96) // 12
+    X = rng.normal(0, 1e-5, (96, 4, 200)) * rng.lognormal(0, 0.3, (8, 4, 1))[block]
+    trials = Trials(X, block % 2, 100, onset=2.0 * np.arange(96))
+    assert not any(set(block[training]) & set(block[test]) for training, test in by_run(trials).folds)
+    result = evaluate(make_decoder("tangent"), trials, verbose=False)
+    assert result.scores[["n_trials", "n_independent", "chance_threshold"]].iloc[0].tolist() == [96, 8, 7 / 8]
+    assert result.held_out == "held-out blocks"
+
+
+def test_holes_in_an_unused_channel_and_flat_trials_are_not_copies(easy):
+    X = easy.X.copy()
+    X[[3, 40]], X[:, -1] = 0, np.nan
+    result = evaluate(make_decoder("tangent", channels="C3,C4"), replace(easy, X=X), verbose=False)
+    assert result.scores["accuracy"][0] > 0.8
+
+
+def test_the_table_by_subject_has_each_score_in_its_place(easy):
+    trials = replace(easy, subject=np.repeat([9, 2, 5], 24), run=np.arange(72) // 12)
+    decoders = {"z": make_decoder("tangent"), "a": make_decoder("tangent", band=(60, 70))}
+    result = evaluate(decoders, trials, verbose=False)
+    table = result.by_subject()
+    assert (table.index.tolist(), table.columns.tolist()) == ([9, 2, 5], ["z", "a"])
+    assert all(table.loc[row.subject, row.recipe] == row.accuracy for row in result.scores.itertuples())
+
+
+def test_random_time_points_keep_every_class_and_count_after_resampling():
+    trials = Trials(np.zeros((20, 1, 8192)), list("abcde") * 4, 2048)
+    rows = PointSplit().choose_trials(trials)
+    used, test = PointSplit().masks(len(rows), 8192)
+    assert (sorted(trials.y[rows]), used.sum(), test.sum()) == (list("abcde"), 21_000, 7_000)
+    assert (used | test).sum(axis=1).tolist() == [5600] * 5
+    assert len(PointSplit().choose_trials(trials, sfreq=100)) == 20

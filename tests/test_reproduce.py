@@ -14,6 +14,7 @@ from small import POINT_SETTINGS
 
 from eegbci_tf import Source
 from eegbci_tf.brain_typing import classifiers
+from eegbci_tf.brain_typing.experiment import ZhangExperiment
 from eegbci_tf.svae.experiment import ChenExperiment
 
 
@@ -108,3 +109,30 @@ def test_the_scripts_estimate_their_time(script, tmp_path):
     result = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)
     assert result["paper"] == script.stem.removeprefix("reproduce_").replace("_", "-")
     assert result["estimated_seconds"] > 30
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("nsl-eegnet --grid epochs=ten", "epochs must be"),
+        ("nsl-eegnet --set eegnet.epochs=5", "share one grid"),
+        ("brain-typing --grid training_share=2", "between 0 and 1"),
+        ("svae --grid epochs=1,2", "no grid"),
+        ("sae", "Did you mean 'svae'"),
+    ],
+)
+def test_mistakes_are_found_before_any_download(cli, line, message):
+    result = cli("reproduce", *line.split())
+    assert result.code == 2
+    assert message in result.err
+
+
+def test_settings_leave_the_ablations_what_they_are():
+    experiment = ZhangExperiment(params={"autoencoder_units": 200, "classifier": "lda"})
+    whole, rnn = (experiment.decoder(kind) for kind in experiment.recipes[:2])
+    assert (whole.autoencoder_units, whole.classifier, rnn.autoencoder_units, rnn.classifier) == (
+        200,
+        "lda",
+        0,
+        "softmax",
+    )

@@ -1,6 +1,7 @@
 """Events in a file of their own."""
 
 import mne
+import numpy as np
 import pytest
 import table_writers as write
 from table_writers import assert_trials, save
@@ -115,3 +116,23 @@ def test_the_flags_reach_the_commands(cli, tmp_path):
     events = save(tmp_path, listing("onset,a,b", lambda cue: f"{cue / 160},x"), "cues.csv")
     outcome = cli("info", save_raw(tmp_path / "run.edf"), "--events-file", events, "--label-column", "b", "--json")
     assert '"left": 2' in outcome.out
+
+
+def clocked_table(folder, labels=None):
+    signal = np.random.default_rng(0).normal(0, 20, (4000, 2))
+    rows = [f"{row / 100:.2f},{a:.2f},{b:.2f}" for row, (a, b) in enumerate(signal)]
+    if labels:
+        rows = [f"{text},{labels.get(row, '')}" for row, text in enumerate(rows)]
+    (folder / "lab.csv").write_text("\n".join(["time,C3,C4" + ",label" * bool(labels), *rows, ""]))
+    return folder / "lab.csv"
+
+
+def test_onsets_in_samples_are_not_taken_for_milliseconds(tmp_path):
+    (tmp_path / "lab_events.tsv").write_text("onset\ttrial_type\n200\ta\n800\tb\n1400\ta\n2000\tb\n")
+    with pytest.raises(DataError, match="onset_ms or sample"):
+        load(clocked_table(tmp_path))
+
+
+def test_a_class_named_none_is_not_dropped_in_silence(tmp_path):
+    with pytest.warns(EegbciWarning, match="hold None"):
+        assert load(clocked_table(tmp_path, {200: "a", 800: "None", 1400: "b"})).y.tolist() == ["a", "b"]

@@ -15,14 +15,13 @@ from eegbci_tf.brain_typing.similarity import similarity_matrix, similarity_tabl
 from eegbci_tf.brain_typing.stages import sharing_stages
 from eegbci_tf.data.downloads import data_directory
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.errors import DataError
+from eegbci_tf.errors import DataError, SettingError, is_number
 from eegbci_tf.evaluation import statistics
 from eegbci_tf.evaluation.folds import make_folds
 from eegbci_tf.evaluation.notes import leak_warning
 from eegbci_tf.evaluation.report import figures
 from eegbci_tf.evaluation.report.page import Gallery, Section, Table, figure_text, figure_texts
 from eegbci_tf.evaluation.report.study import Block
-from eegbci_tf.evaluation.report.verdict import HELD_OUT
 from eegbci_tf.evaluation.reproduction import Experiment
 from eegbci_tf.evaluation.results import Evaluation
 from eegbci_tf.evaluation.study_source import Source
@@ -54,6 +53,16 @@ class ZhangExperiment(Experiment):
     recipes = (BrainTypingDecoder, *ABLATIONS, *BASELINES)
     data_sets: ClassVar[dict[str, dict[str, Any]]] = {"physionet": {"subjects": range(1, 11), "task": "five-class"}}
     tunable = Sweeps.PARAMETERS
+    n_repeats = 5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not all(is_number(share) and 0 < share < 1 for share in self.grid.get("training_share", ())):
+            raise SettingError("Each training_share must be between 0 and 1.")
+
+    def _defining_params(self, kind: type[Decoder]) -> dict[str, Any]:
+        whole = BrainTypingDecoder().get_params()
+        return {name: value for name, value in kind().get_params().items() if value != whole[name]}
 
     def estimate_seconds(self) -> float:
         if self.quick:
@@ -70,8 +79,7 @@ class ZhangExperiment(Experiment):
 
     @property
     def _seeds(self) -> list[int]:
-        """The paper averages five runs."""
-        return list(self.seeds or range(1 if self.quick else 5))
+        return list(self.seeds or range(1 if self.quick else self.n_repeats))
 
     @cached_property
     def _emotiv(self) -> Source | None:
@@ -119,7 +127,9 @@ class ZhangExperiment(Experiment):
     def _verdict(self, results: dict[str, Evaluation]) -> list[str]:
         means = {protocol: result.summary()["brain-typing"] for protocol, result in results.items()}
         leaking = means.pop("random-samples")
-        honest = [f"{scores['time_point_accuracy']:.3f} on {HELD_OUT[protocol]}" for protocol, scores in means.items()]
+        honest = [
+            f"{scores['time_point_accuracy']:.3f} on {results[protocol].held_out}" for protocol, scores in means.items()
+        ]
         return [
             f"With the paper's split, which leaks, brain-typing gets {leaking['accuracy']:.3f} of time points right."
             + (f" The same model gets {' and '.join(honest)}." if honest else ""),
@@ -200,6 +210,6 @@ def _protocol_table(results: dict[str, Evaluation]) -> Table:
             leaks = protocol == "random-samples"
             by_vote = [np.nan, np.nan] if leaks else [means["accuracy"], means["chance_threshold"]]
             values = figure_texts([means["chance"], means["time_point_accuracy"], *by_vote])
-            rows.append([HELD_OUT[protocol] + (" (leaks)" if leaks else ""), str(subject), *values])
+            rows.append([result.held_out + (" (leaks)" if leaks else ""), str(subject), *values])
     header = ["Tested on", "Subject", "Chance", "Time points", "Trials, by vote", "Threshold for trials"]
     return Table("Accuracy of brain-typing", header, rows, note=_LEAKS, n_text=2)

@@ -34,7 +34,7 @@ def audit(
         recordings = Source(source, allow_copies=True, **data)
         output.status(f"Read {recordings.trials}.")
         result = run_audit(decoder, recordings, permutations=permutations, runner=runner)
-    studies.require_some_success(runner, result.failures)
+    studies.require_some_success(result.studies.values(), result.failures)
     counts = studies.task_counts(runner, result.failures)
     result.save(out)
 

@@ -51,6 +51,7 @@ def evaluate(
         "validation_share": validation_share,
         "transductive": transductive,
     }
+    studies.refuse_set_in_grid(settings, design["grid"])
     scoring.check_study(decoders, protocol, **design)
     with studies.make_runner(out, jobs, scheduler) as runner:
         recordings = Source(source, **data)
@@ -58,7 +59,7 @@ def evaluate(
         result = scoring.evaluate(
             decoders, recordings, protocol, orthogonal=orthogonal, probes=("noise", "attack"), runner=runner, **design
         )
-    studies.require_some_success(runner, result.failures)
+    studies.require_some_success([result], result.failures)
     counts = studies.task_counts(runner, result.failures)
     result.save(out)
 

@@ -12,6 +12,8 @@ from eegbci_tf.files import write_csv
 if TYPE_CHECKING:
     from eegbci_tf.decoding.decoder import Decoder
 
+_RECORDING_BYTES = 10_000
+
 
 @options.reads_data
 def predict(
@@ -26,7 +28,7 @@ def predict(
     from eegbci_tf.decoding.prediction import prediction_table
     from eegbci_tf.evaluation.scoring import held_out_score
 
-    options.require_output(out, [file, *source], "a .csv file", lambda path: path.suffix.lower() == ".csv")
+    options.require_output(out, [file, *source], "a .csv file of predictions", _is_replaceable)
     decoder = _open_decoder(file)
     trials = load_for(decoder, source, **data)
     output.status(f"Read {trials}.")
@@ -42,6 +44,13 @@ def predict(
     if score is not None:
         # Not "held-out": only the user knows how close these trials are to the training data.
         output.say(output.describe_score(score, simulated, kind="labelled"))
+
+
+def _is_replaceable(path: Path) -> bool:
+    """A .csv file, unless it is long enough to be a recording and holds no predictions."""
+    with path.open("rb") as file:
+        head = file.read(_RECORDING_BYTES)
+    return path.suffix.lower() == ".csv" and (len(head) < _RECORDING_BYTES or b",predicted," in head[:100])
 
 
 def _open_decoder(file: Path) -> "Decoder":

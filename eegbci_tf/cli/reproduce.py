@@ -38,6 +38,7 @@ def reproduce(
     if paper not in EXPERIMENTS:
         raise unknown_name("paper", paper, EXPERIMENTS)
     kind = getattr(import_module(f"eegbci_tf.{paper.replace('-', '_')}.experiment"), EXPERIMENTS[paper])
+    studies.refuse_set_in_grid(settings, studies.parse_grid(grid))
     out = out or Path(f"eegbci-{paper}")
     with studies.make_runner(out, jobs, scheduler) as runner:
         chosen_seeds = parse_numbers("seeds", seed if seeds is None else seeds)
@@ -51,7 +52,7 @@ def reproduce(
             return
         output.status(expected)
         result = experiment.run()
-    studies.require_some_success(runner, result.failures)
+    studies.require_some_success(result.studies.values(), result.failures)
     counts = studies.task_counts(runner, result.failures)
     result.save(out)
 

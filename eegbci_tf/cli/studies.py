@@ -16,6 +16,7 @@ from eegbci_tf.files import require_writable
 if TYPE_CHECKING:
     from eegbci_tf.evaluation.execution import Failure, Runner
     from eegbci_tf.evaluation.report.page import Table
+    from eegbci_tf.evaluation.results import Evaluation
 
 TASKS_FOLDER = "tasks"
 _MOST_FAILURES_SHOWN = 10
@@ -62,6 +63,12 @@ def parse_grid(texts: Iterable[str] | None) -> dict[str, list[Any]]:
     return grid
 
 
+def refuse_set_in_grid(settings: Iterable[str] | None, grid: dict[str, list[Any]]) -> None:
+    for setting in settings or ():
+        if (name := setting.partition("=")[0].strip()) in grid:
+            raise SettingError(f"{name} is given with both --set and --grid. Keep one of them.")
+
+
 def say_table(table: "Table") -> None:
     """Print one of a report's tables."""
     rows, footer = (
@@ -79,10 +86,10 @@ def task_counts(runner: "Runner", failures: Sequence["Failure"]) -> dict[str, in
     return {"run": runner.n_run, "reused": runner.n_reused, "failed": len(failures)}
 
 
-def require_some_success(runner: "Runner", failures: Sequence["Failure"]) -> None:
-    """If nothing worked, and for a reason that the user can put right, that is an ordinary error."""
-    if failures and not runner.n_run + runner.n_reused and all(failure.by_user for failure in failures):
-        raise SettingError(failures[0].error)
+def require_some_success(evaluations: Iterable["Evaluation"], failures: Sequence["Failure"]) -> None:
+    """If nothing was scored, for a reason that the user can put right, that is an ordinary error."""
+    if failures and all(result.scores.empty for result in evaluations) and all(f.by_user for f in failures):
+        raise SettingError(f"{failures[0].task}: {failures[0].error}")
 
 
 def exit_if_failed(failures: Sequence["Failure"]) -> None:

@@ -1,6 +1,5 @@
 """`audit`: four checks of whether a score can be believed."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eegbci_tf.data.fingerprints import FEWEST_SAMPLES, recognised
+from eegbci_tf.data.fingerprints import FEWEST_SAMPLES
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.decoding.labels import without_minus_one
 from eegbci_tf.errors import DataError, listed, require_integer
 from eegbci_tf.evaluation import gaze, statistics
 from eegbci_tf.evaluation.execution import Failure, Runner
-from eegbci_tf.evaluation.folds import make_folds
+from eegbci_tf.evaluation.folds import copy_finder, make_folds
 from eegbci_tf.evaluation.report.page import Report, Section, Table, figure_texts, p_text
 from eegbci_tf.evaluation.report.study import failure_blocks, setup_blocks, subject_table
-from eegbci_tf.evaluation.report.verdict import HELD_OUT
 from eegbci_tf.evaluation.results import Evaluation
 from eegbci_tf.evaluation.scoring import evaluate
 from eegbci_tf.evaluation.study_source import Source
@@ -58,15 +57,17 @@ class Audit:
 
     @property
     def verdict(self) -> str:
-        protocol, main = next(iter(self.studies.items()))
+        main = next(iter(self.studies.values()))
         if self.failures:
             return f"The audit is incomplete: {len(self.failures)} of its tasks failed."
         ((name, means),) = main.summary().items()
-        score = f"{name} scores {means['accuracy']:.3f} on {HELD_OUT[protocol]}, where chance is {means['chance']:.3f}."
+        score = f"{name} scores {means['accuracy']:.3f} on {main.held_out}, where chance is {means['chance']:.3f}."
         if self.flags:
             return f"{score} Take care: the audit flags {' and '.join(self.flags)}."
         unmade = [finding.flag for finding in self.findings if finding.flagged is None]
-        return f"{score} No check speaks against it" + (f", but {listed(unmade)} was not checked." if unmade else ".")
+        return f"{score} No check speaks against it" + (
+            f", but it could not check for {' or '.join(unmade)}." if unmade else "."
+        )
 
     def report(self) -> Report:
         main = next(iter(self.studies.values()))
@@ -116,6 +117,7 @@ def audit(
     loaded = trials.trials if isinstance(trials, Source) else trials
     if not isinstance(loaded, Trials) or not loaded.labelled.any():
         raise DataError("audit needs Trials with labels, as eegbci_tf.load returns them.")
+    loaded = without_minus_one(loaded) if len(loaded.class_counts()) > 2 else loaded
     copies, is_copy = _find_copies(loaded)
     if is_copy.any():
         trials = loaded = loaded[~is_copy]
@@ -129,13 +131,14 @@ def audit(
     if failures := [failure for study in studies.values() for failure in study.failures]:
         return Audit([copies], studies, failures)
 
-    def shuffled_study(number: int) -> Evaluation:
+    main, null = studies[protocols[0]], []
+    for number in range(permutations):
         y = _shuffled_labels(loaded, protocols[0], np.random.default_rng(number))
-        return run(replace(loaded, y=y), protocols[0], title=f"permutation {number + 1} of {permutations}")
-
-    main = studies[protocols[0]]
-    findings = [_leakage(studies), _eye_movement(main, loaded), copies, _chance(main, permutations, shuffled_study)]
-    return Audit(findings, studies, [])
+        shuffled = run(replace(loaded, y=y), protocols[0], title=f"permutation {number + 1} of {permutations}")
+        if shuffled.failures:
+            return Audit([copies], studies, shuffled.failures)
+        null.append(_share_right(shuffled.predictions))
+    return Audit([_leakage(studies, loaded), _eye_movement(main, loaded), copies, _chance(main, null)], studies, [])
 
 
 def _can_hold_out_runs(trials: Trials) -> bool:
@@ -149,8 +152,8 @@ def _can_hold_out_runs(trials: Trials) -> bool:
 
 def _find_copies(trials: Trials) -> tuple[Finding, np.ndarray]:
     """The finding, and a mask of the trials that repeat an earlier one."""
-    prints = trials.fingerprints()
-    is_copy = np.array([recognised(prints[row, None], prints[:row])[0] for row in range(len(trials))])
+    are_copies, rows = copy_finder(trials), np.arange(len(trials))
+    is_copy = np.concatenate([are_copies(rows[row, None], rows[:row]) for row in rows])
     found = partial(Finding, "duplicate-trials", "Duplicate trials", figures={"n_copies": int(is_copy.sum())})
     if trials.shape[2] < FEWEST_SAMPLES:
         return found(None, "The trials are too short to be recognised.", figures={}), np.zeros(len(trials), bool)
@@ -166,7 +169,7 @@ def _find_copies(trials: Trials) -> tuple[Finding, np.ndarray]:
     return found(True, text), is_copy
 
 
-def _leakage(studies: dict[str, Evaluation]) -> Finding:
+def _leakage(studies: dict[str, Evaluation], trials: Trials) -> Finding:
     means = {protocol: next(iter(study.summary().values())) for protocol, study in studies.items()}
     accuracy = {protocol: scores.get("time_point_accuracy", scores["accuracy"]) for protocol, scores in means.items()}
     strictest, main = next(iter(studies.items()))
@@ -175,19 +178,33 @@ def _leakage(studies: dict[str, Evaluation]) -> Finding:
     right = [round(accuracy[protocol] * n_trials) for protocol in ("random-samples", strictest)]
     p = stats.fisher_exact([[count, n_trials - count] for count in right], alternative="greater").pvalue
     gap = accuracy["random-samples"] - accuracy[strictest]
-    flagged = bool(gap >= LEAK_GAP and p < STRICT_P)
+    flagged: bool | None = bool(gap >= LEAK_GAP and p < STRICT_P)
     unit = "time points" if "time_point_accuracy" in means[strictest] else "trials"
     text = (
-        f"Of the {unit}, it gets " + listed(f"{x:.3f} right on {HELD_OUT[key]}" for key, x in accuracy.items()) + ". "
+        f"Of the {unit}, it gets "
+        + listed(f"{x:.3f} right on {studies[key].held_out}" for key, x in accuracy.items())
+        + ". "
     )
     if flagged:
         text += (
             "The random split leaks: it puts each test sample's neighbours into training, and the recipe recognises "
             f"them. That is worth {100 * gap:.0f} points, and none of it carries over. Quote the {strictest} figure."
         )
+    elif _has_one_class_a_run(trials):
+        flagged = None
+        text += (
+            "Each class was recorded in a run of its own, so no split can tell imagery from whatever else differs "
+            "between the runs. Record the classes mixed, in several runs."
+        )
     else:
         text += "A random split leaks where neighbouring samples are alike, but here it gains no more than luck would."
     return Finding("sample-leakage", "Leakage between samples", flagged, text, {"accuracy": accuracy, "p": float(p)})
+
+
+def _has_one_class_a_run(trials: Trials) -> bool:
+    table = pd.DataFrame({name: getattr(trials, name) for name in ("subject", "session", "run", "y")})
+    pairs = table[trials.labelled].drop_duplicates()
+    return not (pairs.duplicated(["subject", "session", "run"]) | pairs.duplicated(["subject", "y"])).any()
 
 
 def _eye_movement(result: Evaluation, trials: Trials) -> Finding:
@@ -222,11 +239,11 @@ def _eye_movement(result: Evaluation, trials: Trials) -> Finding:
     return found(rests_on_it, text, {name: float(value) for name, value in figures.items()})
 
 
-def _chance(result: Evaluation, permutations: int, shuffled_study: Callable[[int], Evaluation]) -> Finding:
+def _chance(result: Evaluation, retrained: list[float]) -> Finding:
     table = result.predictions
     observed = _share_right(table)
-    if permutations:
-        null, method = np.array([_share_right(shuffled_study(n).predictions) for n in range(permutations)]), "Trained"
+    if retrained:
+        null, method = np.array(retrained), "Trained"
     else:
         rng, null, method = np.random.default_rng(0), np.zeros(_N_SHUFFLES), "Scored"
         for _, fold in table.groupby(["subject", "fold"]):
@@ -241,6 +258,10 @@ def _chance(result: Evaluation, permutations: int, shuffled_study: Callable[[int
         f"It gets {observed:.3f} of {len(table)} held-out trials right. {method} on shuffled labels {len(null):,} "
         f"times, it gets {null.mean():.3f} on average, and does as well with p = {p_text(p)}. "
     )
+    if (n_blocks := int(result.scores["n_independent"].sum())) < len(table):
+        p = max(p, statistics.better_than_chance_p(observed, n_blocks, float(null.mean())))
+        flagged = bool(p > CHANCE_P)
+        text += f"But the trials come in {n_blocks} blocks of one label, and counting those gives p = {p_text(p)}. "
     if 1 / (1 + len(null)) > CHANCE_P:
         flagged, text = None, text + "That is too few permutations to tell; it takes at least 19."
     else:

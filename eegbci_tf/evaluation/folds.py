@@ -1,21 +1,30 @@
 """A study's folds: a protocol applied to each subject, checked before any training starts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from eegbci_tf.data.fingerprints import FEWEST_SAMPLES, recognised
+from eegbci_tf.data.fingerprints import FEWEST_SAMPLES, fingerprints, recognised
+from eegbci_tf.data.lazy import in_parts
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.decoding.input_spec import as_trials, require_finite
 from eegbci_tf.errors import DataError, listed
-from eegbci_tf.evaluation.protocols import PROTOCOLS
+from eegbci_tf.evaluation.protocols import PROTOCOLS, block_numbers
 from eegbci_tf.evaluation.tasks import no_rows
 from eegbci_tf.evaluation.time_points import PointSplit
 
+HELD_OUT = {
+    "by-run": "held-out runs",
+    "by-session": "held-out sessions",
+    "later-sessions": "later sessions",
+    "by-subject": "held-out subjects",
+    "by-trial": "held-out trials",
+    "random-samples": "random samples",
+}
 _MOST_INNER_SUBJECT_FOLDS = 3
 
 
@@ -56,9 +65,26 @@ def make_folds(trials: Trials, protocol: str) -> tuple[list[Fold], list[str]]:
     ]
 
 
-def time_point_folds(trials: Trials, points: PointSplit) -> list[Fold]:
-    """The one fold of each subject in which time points are split."""
-    chosen = {subject: rows[points.choose_trials(trials[rows])] for subject, rows in rows_by_subject(trials).items()}
+def independent_pieces(trials: Trials) -> np.ndarray:
+    """`(trials,)`, `protocols.block_numbers` within each subject."""
+    pieces = np.zeros(len(trials), int)
+    for rows in rows_by_subject(trials).values():
+        pieces[rows] = block_numbers(trials[rows])
+    return pieces
+
+
+def held_out_name(protocol: str, trials: Trials, folds: list[Fold]) -> str:
+    """What was tested on, in words."""
+    runs = list(zip(trials.session.tolist(), trials.run.tolist(), strict=True))
+    shares_runs = all({runs[row] for row in fold.test} <= {runs[row] for row in fold.training} for fold in folds)
+    return "held-out blocks" if protocol == "by-run" and shares_runs else HELD_OUT[protocol]
+
+
+def time_point_folds(trials: Trials, points: PointSplit, sfreq: float | None) -> list[Fold]:
+    """The one fold of each subject in which time points are split, after resampling to `sfreq`."""
+    chosen = {
+        subject: rows[points.choose_trials(trials[rows], sfreq)] for subject, rows in rows_by_subject(trials).items()
+    }
     return [Fold(subject, 1, rows, rows, points=points) for subject, rows in chosen.items()]
 
 
@@ -115,13 +141,19 @@ def require_usable(trials: Trials, decoders: Iterable[Decoder]) -> None:
                 raise DataError(f"Subject {subject}: {error}") from error
 
 
+def copy_finder(trials: Trials) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """A function that says which of some rows are copies of any of others. Flat trials are no one's copy."""
+    # A channel that is not used may have holes.
+    prints = in_parts(lambda X: fingerprints(np.nan_to_num(X, posinf=0, neginf=0), trials.sfreq), trials.X)
+    telling = (np.count_nonzero(prints, axis=1) > 0) & (trials.shape[2] >= FEWEST_SAMPLES)
+    return lambda rows, others: telling[rows] & recognised(prints[rows], prints[others])
+
+
 def require_no_copies(trials: Trials, folds: list[Fold]) -> None:
     """Raise a `DataError` if a test trial is a copy of a training trial."""
-    if trials.shape[2] < FEWEST_SAMPLES:
-        return
-    fingerprints, copies = trials.fingerprints(), dict[Any, int]()
+    are_copies, copies = copy_finder(trials), dict[Any, int]()
     for fold in folds:
-        if n_copies := recognised(fingerprints[fold.test], fingerprints[fold.training]).sum():
+        if n_copies := are_copies(fold.test, fold.training).sum():
             copies[fold.subject] = copies.get(fold.subject, 0) + n_copies
     for subject, n_copies in copies.items():
         raise DataError(

@@ -44,14 +44,21 @@ def spread_over_scalp(training: Trials, test: Trials) -> np.ndarray:
     """`(trials, channels, times)`: the part of the test trials that their slow frontal activity explains."""
     rows = frontal_rows(test.channels)
     sample = training[:: -(-len(training) // _MOST_TRIALS)]
-    slow = np.concatenate(slow_part(np.asarray(sample.X), test.sfreq), axis=1)
+    slow = np.concatenate(slow_part(np.nan_to_num(sample.X), test.sfreq), axis=1)
     weights = np.linalg.lstsq(slow[rows].T, slow.T, rcond=None)[0].T
-    return (weights @ slow_part(test.X[:, rows], test.sfreq)).astype(np.float32)
+    return (weights @ _slow_frontal(test)).astype(np.float32)
+
+
+def _slow_frontal(trials: Trials) -> np.ndarray:
+    """`(trials, frontal channels, times)`. Each trial keeps its level against the others, as a held gaze shifts it."""
+    frontal = trials.X[:, frontal_rows(trials.channels)]
+    levels = frontal.mean(axis=-1, keepdims=True, dtype=np.float64)
+    return slow_part(frontal, trials.sfreq) + levels - levels.mean(axis=0)
 
 
 def _course(trials: Trials) -> np.ndarray:
     """`(trials, features)`. Blinks move all frontal channels alike, and are evened out by their mean."""
-    slow = slow_part(trials.X[:, frontal_rows(trials.channels)], trials.sfreq)
+    slow = _slow_frontal(trials)
     if slow.shape[1] > 1:
         slow -= slow.mean(axis=1, keepdims=True)
     n_bins = max(2, round(slow.shape[2] / trials.sfreq / _BIN_SECONDS))

@@ -1,8 +1,10 @@
 """Protocols: how trials are split into training and test trials. All but `by_subject` take one subject's."""
 
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -14,7 +16,7 @@ from eegbci_tf.errors import DataError, listed
 N_BLOCKS = 5
 # Training trials keep this far from a test block of the same run, as neighbouring signal is alike.
 GAP_SECONDS = 2.0
-_STRETCH_PAUSE_SECONDS = 1.0
+_STRETCH_PAUSE_SECONDS, _BLOCK_TRIALS = 1.0, 3
 # Each fold of random-samples tests on a quarter, as Zhang et al. do.
 N_RANDOM_FOLDS = 4
 
@@ -59,12 +61,16 @@ def by_run(trials: Trials) -> Split:
             "That is easier than a new run, and the score may be optimistic."
         )
     parts = [np.array_split(kind[0], n_folds) if len(kind) == 1 else kind for kind in kinds]
-    folds = []
+    folds, block = [], block_numbers(trials)
     for fold in range(n_folds):
         test = np.sort(np.concatenate([kind[fold] for kind in parts if fold < len(kind)]))
         training = np.setdiff1d(np.arange(len(trials)), test)
         for rows in lone_runs:
             training = np.setdiff1d(training, _neighbours(trials, rows, np.intersect1d(rows, test)))
+        for label in classes:
+            # The rest of a tested stretch would give it away. A class that has no other must keep it.
+            apart = training[(trials.y[training] != label) | ~np.isin(block[training], block[test])]
+            training = apart if label in trials.y[apart] else training
         if test.size:
             folds.append((training, test))
     return Split(
@@ -129,9 +135,11 @@ def by_session(trials: Trials) -> Split:
 
 
 def later_sessions(trials: Trials) -> Split:
-    """Train on the session that comes first, and test on the others, as the BCI competitions do."""
-    later, first = by_session(trials).folds[0]
-    return Split([(first, later)], _check_classes(trials, [(first, later)], "session", "The first must have each."))
+    """Train on the first session, and test on the others, as the BCI competitions do."""
+    folds = by_session(trials).folds
+    later, first = min(folds, key=lambda fold: _session_order(trials.session[fold[1][0]]))
+    notes = _check_classes(trials, [(first, later)], "session", "The first must have each.")
+    return Split([(first, later)], [f"Training is on session {trials.session[first[0]]}.", *notes])
 
 
 def by_subject(trials: Trials) -> Split:
@@ -142,6 +150,9 @@ def by_subject(trials: Trials) -> Split:
             "There is only one subject, so none can be held out. Choose more with --subjects, "
             "or name the files as BIDS does, such as sub-2_eeg.edf."
         )
+    for _, test in folds:
+        if len(set(trials.y[test])) < 2:
+            raise DataError(f"Subject {trials.subject[test[0]]} has only one class; a score needs two.")
     return Split(folds, _check_classes(trials, folds, "subject", "Each class must occur in several subjects."))
 
 
@@ -153,6 +164,13 @@ PROTOCOLS: dict[str, Callable[[Trials], Split]] = {
     "by-trial": by_trial,
     "random-samples": random_samples,
 }
+
+
+def _session_order(session: Any) -> tuple[bool, list[Any]]:
+    """A training session comes before the rest, and 2 before 10."""
+    parts = re.split(r"(\d+)", str(session).casefold())
+    is_later = "".join(parts[::2]) not in ("t", "train", "training", "pre")
+    return is_later, [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def _each_held_out(groups: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -170,6 +188,16 @@ def _stratified(trials: Trials, groups: np.ndarray, n_folds: int) -> list[tuple[
         warnings.filterwarnings("ignore", "The least populated class")
         folds = StratifiedGroupKFold(n_folds).split(groups, trials.y, groups)
         return [(training, test) for training, test in folds if test.size]
+
+
+def block_numbers(trials: Trials) -> np.ndarray:
+    """`(trials,)`, a number for each independent piece of one subject's data.
+
+    That is each trial; or in a block design, where a label lasts for several windows, each stretch of them.
+    """
+    stretch = _stretches(trials)
+    # Random cues without pauses give stretches too, but of at most 2 trials on average.
+    return stretch if len(trials) >= _BLOCK_TRIALS * len(set(stretch)) else np.arange(len(trials))
 
 
 def _stretches(trials: Trials) -> np.ndarray:

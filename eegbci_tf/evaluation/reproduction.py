@@ -18,7 +18,7 @@ from eegbci_tf.evaluation.execution import Failure, Runner
 from eegbci_tf.evaluation.report.page import Report, Section, figure_text
 from eegbci_tf.evaluation.report.study import failure_blocks, setup_blocks
 from eegbci_tf.evaluation.results import Evaluation
-from eegbci_tf.evaluation.scoring import evaluate
+from eegbci_tf.evaluation.scoring import check_study, evaluate
 from eegbci_tf.evaluation.study_source import Source
 from eegbci_tf.files import PathLike, write_csv
 
@@ -67,6 +67,7 @@ class Experiment(ABC):
     # The paper's data sets, each with its options of `load`.
     data_sets: ClassVar[dict[str, dict[str, Any]]]
     tunable: ClassVar[tuple[str, ...]] = ()
+    n_repeats: ClassVar[int] = 1
 
     source: Any = None
     data: dict[str, Any] = field(default_factory=dict)
@@ -90,6 +91,9 @@ class Experiment(ABC):
                 raise unknown_name("parameter of this experiment's grid", name, self.tunable)
         for kind in self.recipes:
             self.decoder(kind).check_params()
+        main = self.decoder(self.recipes[0])
+        own_grid = {name: values for name, values in self.grid.items() if name in main.get_params()}
+        check_study({main.recipe: main}, "by-run", own_grid, self.seeds)
 
     @abstractmethod
     def estimate_seconds(self) -> float:
@@ -128,7 +132,11 @@ class Experiment(ABC):
         """By the name of the paper's data set, or under "stand-in"."""
         items = [self.source] if isinstance(self.source, str | Path) else list(self.source or self.data_sets)
         if not all(item in self.data_sets for item in items):
-            return {"stand-in": Source(items, **self.data)}
+            source = Source(items, **self.data)
+            subjects = list(dict.fromkeys(source.trials.subject.tolist()))
+            if self.quick and "subjects" not in self.data and len(subjects) > 1 and isinstance(subjects[0], int):
+                source = Source(items, **self.data, subjects=subjects[:1])
+            return {"stand-in": source}
         few = {"subjects": [1]} if self.quick else {}
         return {name: Source(name, **self.data_sets[name] | few | self.data) for name in map(str, items)}
 
@@ -149,8 +157,10 @@ class Experiment(ABC):
             reasons.append("the files are not the published ones")
         if self.quick:
             reasons.append("this is a quick run")
+        if self.seeds and len(self.seeds) < self.n_repeats:
+            reasons.append(f"the paper averages {self.n_repeats} runs")
         if self.params or self.grid:
-            reasons.append(f"{listed([*self.params, *self.grid])} differ from the paper's")
+            reasons.append(f"{listed([*self.params, *self.grid])} were changed")
         return reasons
 
     @property
@@ -160,7 +170,12 @@ class Experiment(ABC):
 
     def decoder(self, kind: type[Decoder], **params: Any) -> Decoder:
         """A decoder with the experiment's `params` over these."""
-        return kind().set_params(**params | {name: value for name, (value,) in self._params[kind.recipe].items()})
+        chosen = {name: value for name, (value,) in self._params[kind.recipe].items()}
+        return kind().set_params(**params | chosen | self._defining_params(kind))
+
+    def _defining_params(self, kind: type[Decoder]) -> dict[str, Any]:
+        """The parameters that make a recipe what its row of a table says, which `params` must not change."""
+        return {}
 
     def study(self, name: str, decoders: Any, source: Source, protocol: str, **design: Any) -> Evaluation:
         """`evaluate`, kept under `name`."""

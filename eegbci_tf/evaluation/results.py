@@ -47,10 +47,14 @@ class Evaluation:
     failures: list[Failure] = field(default_factory=list)
     setup: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def held_out(self) -> str:
+        """What was tested on, such as "held-out runs"."""
+        return self.setup.get("held_out", "held-out data")
+
     def by_subject(self, measure: str = "accuracy") -> pd.DataFrame:
         """`(subjects, recipes)`, a column of `scores` as its mean over seeds."""
-        means = self.scores.groupby(["subject", "recipe"], sort=False)[measure].mean().unstack(sort=False)
-        return means.reindex(index=self.scores["subject"].unique(), columns=self.scores["recipe"].unique())
+        return mean_table(self.scores, "subject", "recipe", measure)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """For each recipe, the means over subjects, and how many subjects beat their chance threshold.
@@ -62,7 +66,7 @@ class Evaluation:
             subjects = rows.groupby("subject", sort=False).mean(numeric_only=True)
             means = subjects.mean()
             low, high = statistics.mean_interval(subjects["accuracy"])
-            if len(subjects) == 1:
+            if subjects["accuracy"].nunique() == 1:
                 low, high = means.get("accuracy_low"), means.get("accuracy_high")
             extras = [name for name in ("auc", "f1", "time_point_accuracy") if pd.notna(means.get(name))]
             summary[str(recipe)] = {
@@ -114,6 +118,13 @@ class Evaluation:
             draft.write_text(json.dumps(content, indent=1, default=_as_json), encoding="utf-8")
         if report:
             self.report().save(folder)
+
+
+def mean_table(table: pd.DataFrame, rows: str, columns: str, values: str) -> pd.DataFrame:
+    """The mean of one column by two others, each in the order in which its values first appear."""
+    # Not unstack(sort=False), which in pandas 2 puts values under the wrong labels.
+    means = table.groupby([rows, columns])[values].mean().unstack()
+    return means.reindex(index=table[rows].unique(), columns=table[columns].unique())
 
 
 def _as_json(value: Any) -> Any:

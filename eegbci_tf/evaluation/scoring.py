@@ -64,6 +64,7 @@ def evaluate(
         title: The label of the progress bar.
     """
     named, probes = _by_name(decoders), tuple(probes)
+    seeds = None if seeds is None else np.atleast_1d(seeds).tolist()
     levels = check_study(named, protocol, grid, seeds, validation_share, transductive)
     for name in probes:
         if name not in PROBES:
@@ -77,16 +78,27 @@ def evaluate(
         warn(f"Left out {(~trials.labelled).sum()} unlabelled trials, which cannot be scored.")
 
     # Whatever can be refused is refused before the first of many trainings.
-    folds.require_usable(trials, named.values())
+    picks = [
+        clone(named[name]).set_params(channels=names) for name in named for names in levels[name].get("channels", ())
+    ]
+    folds.require_usable(trials, [*named.values(), *picks])
     trial_folds, split_notes = folds.make_folds(trials, protocol)
     folds.require_no_copies(trials, trial_folds)
     if validation_share:
         trial_folds = [folds.with_validation(fold, trials, validation_share) for fold in trial_folds]
         split_notes.append(f"The last {validation_share:.0%} of each fold's training trials were kept for validation.")
+    pieces, points = folds.independent_pieces(trials), points or PointSplit()
+    if any(len(set(pieces[rows])) < len(rows) for rows in folds.rows_by_subject(trials).values()):
+        split_notes.append(
+            "Trials come in blocks of one label, and those of one block are alike. "
+            "So intervals and thresholds count blocks, not trials."
+        )
+    if unknown := [subject for subject in subjects or () if subject not in {fold.subject for fold in trial_folds}]:
+        raise SettingError(f"There is no subject {listed(map(repr, unknown))} among the labelled trials.")
     cells = []
     for name, decoder in named.items():
         splits_points = protocol == "random-samples" and isinstance(decoder, TimePointDecoder)
-        own_folds = folds.time_point_folds(trials, points or PointSplit()) if splits_points else trial_folds
+        own_folds = folds.time_point_folds(trials, points, decoder.sfreq) if splits_points else trial_folds
         seeded = [clone(decoder).set_params(seed=seed) for seed in dict.fromkeys(seeds or ())] or [decoder]
         cells += [
             Cell(name, one, fold) for one in seeded for fold in own_folds if not subjects or fold.subject in subjects
@@ -96,13 +108,18 @@ def evaluate(
             and (leak := notes.leak_warning(of_time_points=splits_points)) not in split_notes
         ):
             split_notes.insert(0, leak)
+            if splits_points:
+                split_notes.append(
+                    f"It takes at most {points.n_points:,} time points from each subject's first trials."
+                )
 
     study = Study(trials, source, protocol, levels, orthogonal, transductive, probes)
     study.run(cells, runner or Runner(), title if verbose else None)
-    tables = Tables(study, cells)
+    tables = Tables(study, cells, pieces)
     predictions = tables.predictions()
     setup = {
         "protocol": protocol,
+        "held_out": folds.held_out_name(protocol, trials, trial_folds),
         "recipes": {name: {"recipe": decoder.recipe, **decoder.get_params()} for name, decoder in named.items()},
         "seeds": list(dict.fromkeys(cell.decoder.seed for cell in cells)),
         "grid": {name: values for name, values in levels.items() if values},

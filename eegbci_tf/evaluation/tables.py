@@ -21,10 +21,13 @@ _SCORE_COLUMNS = (
 
 
 class Tables:
-    """Makes the tables of `Evaluation` from the cells of each recipe, subject and seed whose tasks all finished."""
+    """Makes the tables of `Evaluation` from the cells of each recipe, subject and seed whose tasks all finished.
 
-    def __init__(self, study: Study, cells: Sequence[Cell]) -> None:
-        self._study = study
+    `pieces` is `folds.independent_pieces`.
+    """
+
+    def __init__(self, study: Study, cells: Sequence[Cell], pieces: np.ndarray) -> None:
+        self._study, self._pieces = study, pieces
         groups: dict[tuple[Any, ...], list[Cell]] = {}
         for cell in cells:
             groups.setdefault((cell.name, cell.fold.subject, cell.decoder.seed), []).append(cell)
@@ -108,15 +111,17 @@ class Tables:
 
     def _score(self, group: list[Cell], table: pd.DataFrame) -> dict[str, Any]:
         cell, protocol, labels = group[0], self._study.protocol, table["label"].to_numpy(str)
-        score: dict[str, Any] = score_predictions(labels, table["predicted"].to_numpy(str))
+        size = len(table) if cell.fold.points else len(set(self._pieces[table["trial"]]))
+        score: dict[str, Any] = score_predictions(labels, table["predicted"].to_numpy(str), size)
         classes = statistics.class_scores(table)
-        low, high = statistics.accuracy_interval(score["accuracy"], len(table))
+        low, high = statistics.accuracy_interval(score["accuracy"], size)
         row = {
             **{"recipe": cell.name, "subject": cell.fold.subject, **score},
             **{"n_folds": len(group), "protocol": protocol, **self._marks(cell)},
             **{"accuracy_low": low, "accuracy_high": high},
-            "p_value": statistics.better_than_chance_p(score["accuracy"], len(table), score["chance"]),
+            "p_value": statistics.better_than_chance_p(score["accuracy"], size, score["chance"]),
             **{"auc": classes["auc"].mean(), "f1": classes["f1"].mean()},
+            "n_independent": size,
             "unit": "trial" if cell.fold.points is None else "time point",
         }
         if isinstance(cell.decoder, TimePointDecoder):

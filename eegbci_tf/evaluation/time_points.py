@@ -32,20 +32,25 @@ class PointSplit:
         end = self.training[1]
         return PointSplit(self.n_points, (0, TRAINING_SHARE * end), (TRAINING_SHARE * end, end), self.seed)
 
-    def choose_trials(self, trials: Trials) -> np.ndarray:
+    def choose_trials(self, trials: Trials, sfreq: float | None = None) -> np.ndarray:
         """Indices of just enough trials: the first of each class, in the classes' proportions.
 
-        Whole trials, so that a point keeps its neighbours as in the paper's data.
+        Whole trials, so that a point keeps its neighbours as in the paper's data. `sfreq` is the rate
+        at which they will be used.
         """
         progress = np.zeros(len(trials))
         for label, count in trials.class_counts().items():
             progress[trials.y == label] = np.arange(count) / count
-        return np.argsort(progress, kind="stable")[: -(-self.n_points // trials.shape[2])]
+        n_times = round(trials.shape[2] * (sfreq or trials.sfreq) / trials.sfreq)
+        return np.argsort(progress, kind="stable")[: max(len(trials.class_counts()), -(-self.n_points // n_times))]
 
     def masks(self, n_trials: int, n_times: int) -> list[np.ndarray]:
         """The training and the test points, each as a `(trials, times)` mask."""
         n_points = min(self.n_points, n_trials * n_times)
         place = np.full(n_trials * n_times, -1)
-        place[:n_points] = np.random.default_rng(self.seed).permutation(n_points)
+        # If even one trial of each class is too much, each gives its beginning.
+        used = np.flatnonzero(np.tile(np.arange(n_times) < -(-n_points // n_trials), n_trials))
+        used = used if n_points <= (n_trials - 1) * n_times else np.arange(n_points)
+        place[used[:n_points]] = np.random.default_rng(self.seed).permutation(n_points)
         bounds = np.round(np.array([self.training, self.test]) * n_points)
         return [((place >= start) & (place < end)).reshape(n_trials, n_times) for start, end in bounds]

@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from eegbci_tf.errors import SettingError
 from eegbci_tf.evaluation import grids
 from eegbci_tf.evaluation.folds import make_folds
 from eegbci_tf.evaluation.report import figures
 from eegbci_tf.evaluation.report.page import Gallery, Section, Table, figure_text
 from eegbci_tf.evaluation.report.study import Block, comparison_blocks, heat_maps
 from eegbci_tf.evaluation.reproduction import Experiment, later_sessions_or_runs, published_table
-from eegbci_tf.evaluation.results import Evaluation
+from eegbci_tf.evaluation.results import Evaluation, mean_table
 from eegbci_tf.evaluation.study_source import Source
 from eegbci_tf.nsl_eegnet.decoders import EEGNetDecoder, NSLEEGNetDecoder
 
@@ -84,6 +85,12 @@ class RazaExperiment(Experiment):
     }
     tunable = ("band", "epochs", "dropout", "kernel_length")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for target in self.params:
+            if "." in target and (name := target.rpartition(".")[2]) in self.tunable:
+                raise SettingError(f"Both recipes share one grid, so give {name} without a recipe's name.")
+
     def estimate_seconds(self) -> float:
         seconds = 0.0
         for source in self.sources.values():
@@ -134,7 +141,10 @@ class RazaExperiment(Experiment):
 
     def _paper_table(self, part: _Part, result: Evaluation, fixed: grids.Settings) -> Table:
         tried = result.grid.assign(epochs=result.grid["epochs"].astype(int))
-        ours = 100 * tried.pivot_table("test_accuracy", "subject", ["recipe", "epochs"], sort=False)
+        by_recipe = {
+            name: mean_table(rows, "subject", "epochs", "test_accuracy") for name, rows in tried.groupby("recipe")
+        }
+        ours = 100 * pd.concat(by_recipe, axis=1)
         ours.columns = ours.columns.to_flat_index()
         published = part.published
         if self.quick and ours.shape[1] == published.shape[1]:

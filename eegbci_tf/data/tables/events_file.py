@@ -140,9 +140,10 @@ def _to_samples(
         if timeline and timeline.fit and not len(timeline.restarts):
             fit, own = timeline.fit, timeline.seconds_per_unit
             stated = column.unit in SECONDS_PER_UNIT or column.kind == "clock"
-            scales = (
-                [SECONDS_PER_UNIT[unit] / own] if stated else [seconds / own for seconds in SECONDS_PER_UNIT.values()]
-            )
+            # Only on a clock that starts far from 0, such as the date, does the unit show in the times themselves.
+            is_far = abs(fit.origin) > 100 * recording.n_samples * fit.period
+            units = [SECONDS_PER_UNIT[unit]] if stated else SECONDS_PER_UNIT.values() if is_far else [1.0, own]
+            scales = [seconds / own for seconds in units]
             clocked = [
                 ((values * by - fit.origin) / fit.period, by / fit.period, "on the table's clock") for by in scales
             ]

@@ -11,6 +11,7 @@ from eegbci_tf.data.quality import stretches
 from eegbci_tf.data.read_options import ReadOptions
 from eegbci_tf.data.tables.cells import Texts
 from eegbci_tf.data.tables.values import is_blank, plain
+from eegbci_tf.errors import warn
 
 # In seconds. A label that is held for less is a marker; one that is held for more is a block of several trials.
 _SHORTEST_HELD, _SHORTEST_BLOCK = 0.5, 12.0
@@ -37,6 +38,9 @@ class Events:
 def tidy_labels(texts: Texts) -> Texts:
     """One word for all spellings of a label: `Left`, ` left` and `LEFT.`; `1` and `1.0`; `n/a` and nothing."""
     spellings = [_spelling(word) for word in texts.words]
+    blanks = {word.strip().casefold(): word.strip() for word in texts.words if is_blank(word)}
+    if len(blanks) > 1 and (named := [blanks[key] for key in ("none", "na") if key in blanks]):
+        warn(f"Cells that hold {' or '.join(named)} are taken to have no label. If that is a class, rename it.")
     keys = [plain(spelling).casefold().removesuffix(".") for spelling in spellings]
     counts = Counter[tuple[str, str]]()
     for key, spelling, count in zip(keys, spellings, np.bincount(texts.codes, minlength=len(keys)), strict=True):

@@ -10,8 +10,8 @@ from eegbci_tf.errors import listed
 from eegbci_tf.evaluation import grids
 from eegbci_tf.evaluation.report import figures
 from eegbci_tf.evaluation.report.page import Gallery, Report, Section, Table, figure_text, figure_texts, p_text
-from eegbci_tf.evaluation.report.verdict import HELD_OUT, verdict
-from eegbci_tf.evaluation.results import Evaluation
+from eegbci_tf.evaluation.report.verdict import verdict
+from eegbci_tf.evaluation.results import Evaluation, mean_table
 
 Block = str | Table | Gallery
 _MOST_HEAT_MAPS = 9
@@ -23,7 +23,7 @@ _PROBES = {
 
 def study_report(result: Evaluation) -> Report:
     """The verdict, then the scores and figures behind it, then the setup."""
-    protocol = result.setup.get("protocol") or next(iter(result.scores["protocol"]), "by-run")
+    protocol = result.setup.get("protocol")
     leaks = protocol == "random-samples"
     sections = [Section("Failed tasks", failure_blocks(result))]
     if len(result.scores):
@@ -41,7 +41,7 @@ def study_report(result: Evaluation) -> Report:
         sections += [Section(title, [*reminder, *blocks]) for title, blocks in shown.items() if blocks]
     data = result.setup.get("data", {})
     return Report(
-        f"{listed(result.setup.get('recipes') or result.summary(), 5)} on {HELD_OUT[protocol]}",
+        f"{listed(result.setup.get('recipes') or result.summary(), 5)} on {result.held_out}",
         " · ".join(filter(None, [listed(data.get("source", ()), 3), data.get("trials"), protocol])),
         verdict(result),
         result.notes,
@@ -91,7 +91,7 @@ def subject_table(result: Evaluation, measure: str = "accuracy") -> Table:
         [
             str(subject),
             "/".join(f"{count:,.0f}" for count in counts.loc[subject].dropna().unique()),
-            *figure_texts([chance.loc[subject].max(), threshold.loc[subject].max()]),
+            *("/".join(dict.fromkeys(figure_texts(table.loc[subject].dropna()))) for table in (chance, threshold)),
             # A space as wide as a digit keeps the columns in line.
             *(figure_text(row[name]) + ("*" if passed.loc[subject, name] else "\u2007") for name in scores),
         ]
@@ -196,8 +196,7 @@ def heat_maps(tried: pd.DataFrame, parameters: list[str], measure: str, name: st
         name, others = f"{name}, mean of {n_maps} other settings", []
     tables = {}
     for values, rows in tried.groupby(others, sort=False) if others else [((), tried)]:
-        means = rows.groupby(axes, sort=False)[measure].mean()
-        table = means.to_frame("").T if len(axes) == 1 else means.unstack(sort=False)
+        table = mean_table(rows.assign(**{"": ""}), ("", *axes)[-2], axes[-1], measure)
         tables[f"{name} {grids.describe(dict(zip(others, values, strict=True)))}".strip()] = table
     span = min(t.min(axis=None) for t in tables.values()), max(t.max(axis=None) for t in tables.values())
     return {f"grid of {title}": figures.plot_heat_map(table, title, span) for title, table in tables.items()}
@@ -209,7 +208,7 @@ def _probe_blocks(result: Evaluation) -> list[Block]:
         rows = result.probes[result.probes["probe"] == probe]
         rows = rows.assign(right=rows["accuracy"] * rows["n_trials"])
         sums = rows.groupby(["recipe", "level", "subject"], sort=False)[["right", "n_trials"]].sum()
-        means = (sums["right"] / sums["n_trials"]).groupby(["recipe", "level"], sort=False).mean()
+        means = (sums["right"] / sums["n_trials"]).groupby(["recipe", "level"]).mean()
         series = {name: ([f"{x:g}" for x in means[name].index], means[name]) for name in rows["recipe"].unique()}
         if series:
             series = dict.fromkeys(result.summary(), ([], [])) | series

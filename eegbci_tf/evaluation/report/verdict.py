@@ -3,14 +3,6 @@
 from eegbci_tf.evaluation.report.page import p_text
 from eegbci_tf.evaluation.results import Evaluation
 
-HELD_OUT = {
-    "by-run": "held-out runs",
-    "by-session": "held-out sessions",
-    "later-sessions": "later sessions",
-    "by-subject": "held-out subjects",
-    "by-trial": "held-out trials",
-    "random-samples": "random samples",
-}
 SIGNIFICANCE = 0.05
 # Imagery is rarely decoded this well over this many trials.
 _TOO_GOOD, _MANY_TRIALS = 0.97, 60
@@ -23,8 +15,8 @@ def verdict(result: Evaluation) -> list[str]:
     if not summary:
         return failed
     best, *others = sorted(summary, key=lambda name: -summary[name]["accuracy"])
-    means, protocol = summary[best], result.scores["protocol"].iloc[0]
-    scores = f"{best} scores {means['accuracy']:.3f} on {HELD_OUT[protocol]}"
+    means = summary[best]
+    scores = f"{best} scores {means['accuracy']:.3f} on {result.held_out}"
     if "warning" in means:
         return [f"{scores}, but that split leaks.", means["warning"], "For a score to quote, use by-run.", *failed]
 
