@@ -182,7 +182,7 @@ def test_demo_does_the_whole_job_without_chatter(demo):
     out, process = demo
     assert process.returncode == 0, process.stderr
     assert all(
-        line.startswith(("1/5", "2/5", "3/5", "4/5", "5/5", "nsl-eegnet:", "comparing", "1/4", "2/4", "3/4", "4/4"))
+        line.startswith(("1/5", "2/5", "3/5", "4/5", "5/5", "nsl-eegnet:", "comparing"))
         for line in process.stderr.splitlines()
         if line
     )

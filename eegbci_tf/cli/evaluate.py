@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegbci_tf.cli import options, output, studies
+from eegbci_tf.errors import SettingError
 
 if TYPE_CHECKING:
     from eegbci_tf.evaluation.results import Evaluation
@@ -51,7 +52,8 @@ def evaluate(
         "validation_share": validation_share,
         "transductive": transductive,
     }
-    studies.refuse_set_in_grid(settings, design["grid"])
+    if both := {setting.partition("=")[0].strip() for setting in settings or ()} & design["grid"].keys():
+        raise SettingError(f"{min(both)} is given with both --set and --grid. Keep one of them.")
     scoring.check_study(decoders, protocol, **design)
     with studies.make_runner(out, jobs, scheduler) as runner:
         recordings = Source(source, **data)

@@ -38,7 +38,6 @@ def reproduce(
     if paper not in EXPERIMENTS:
         raise unknown_name("paper", paper, EXPERIMENTS)
     kind = getattr(import_module(f"eegbci_tf.{paper.replace('-', '_')}.experiment"), EXPERIMENTS[paper])
-    studies.refuse_set_in_grid(settings, studies.parse_grid(grid))
     out = out or Path(f"eegbci-{paper}")
     with studies.make_runner(out, jobs, scheduler) as runner:
         chosen_seeds = parse_numbers("seeds", seed if seeds is None else seeds)

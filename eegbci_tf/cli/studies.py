@@ -63,12 +63,6 @@ def parse_grid(texts: Iterable[str] | None) -> dict[str, list[Any]]:
     return grid
 
 
-def refuse_set_in_grid(settings: Iterable[str] | None, grid: dict[str, list[Any]]) -> None:
-    for setting in settings or ():
-        if (name := setting.partition("=")[0].strip()) in grid:
-            raise SettingError(f"{name} is given with both --set and --grid. Keep one of them.")
-
-
 def say_table(table: "Table") -> None:
     """Print one of a report's tables."""
     rows, footer = (

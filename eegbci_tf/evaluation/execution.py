@@ -92,7 +92,7 @@ class Runner:
         waiting = {task: data_key[task] for name, task in distinct.items() if name not in results}
 
         # Tasks that show their own stages get a line each, since nested bars garble a log.
-        by_stage = self.in_process and any(task.decoder.shows_stages for task in waiting)
+        by_stage = self.in_process and all(task.decoder.shows_stages for task in waiting)
         with progress_bar(
             len(waiting), progress or "", "task", show=bool(progress and waiting and not by_stage)
         ) as bar:

@@ -90,6 +90,8 @@ class RazaExperiment(Experiment):
         for target in self.params:
             if "." in target and (name := target.rpartition(".")[2]) in self.tunable:
                 raise SettingError(f"Both recipes share one grid, so give {name} without a recipe's name.")
+            if target in self.grid:
+                raise SettingError(f"{target} is given with both --set and --grid. Keep one of them.")
 
     def estimate_seconds(self) -> float:
         seconds = 0.0
