@@ -5,11 +5,6 @@ target is missed. Run nothing else meanwhile. Linux and macOS only.
 """
 
 import argparse
-import json
-import os
-import platform
-import re
-import subprocess
 import sys
 import time
 from dataclasses import dataclass
@@ -21,6 +16,7 @@ import benchmark_reading
 import benchmark_streaming
 import benchmark_studies
 from benchmark_jobs import BATCH_SIZE, KERNEL_LENGTH, N_CHANNELS, N_TIMES, N_TRIALS
+from benchmark_tools import in_new_process, processor
 
 
 @dataclass(frozen=True)
@@ -77,20 +73,10 @@ class Timing:
 
 def run_job(name: str, python: str, epochs: int) -> Timing:
     started = time.perf_counter()
-    command = [python, str(Path(__file__).with_name("benchmark_jobs.py")), name, str(epochs)]
-    process = subprocess.run(command, capture_output=True, text=True, check=False)
+    result = in_new_process(str(Path(__file__).with_name("benchmark_jobs.py")), name, epochs, python=python)
     whole_job = time.perf_counter() - started
-    if process.returncode:
-        sys.exit(f"The job {name} failed:\n{process.stderr}")
-    result = json.loads(process.stdout.splitlines()[-1])
     first, *later = result["epoch_seconds"]
     return Timing(epochs, mean(later), first - mean(later), whole_job, result["peak_bytes"] / 1e9, result["versions"])
-
-
-def processor() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    match = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    return f"{match[1] if match else platform.processor()}, {os.cpu_count()} cores"
 
 
 def report(suite: Suite, timings: dict[str, list[Timing]]) -> bool:

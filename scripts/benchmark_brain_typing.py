@@ -4,14 +4,13 @@ It uses PhysioNet's subject 1, since the time of boosting depends on the data.
 """
 
 import json
-import subprocess
 import sys
 import time
 from statistics import median
 from typing import Any
 
 import numpy as np
-from benchmark_tools import peak_bytes, print_targets, processor
+from benchmark_tools import in_new_process, peak_bytes, print_targets, processor
 
 STAGES = ("rnn", "cnn", "autoencoder", "xgboost")
 LEAST_SPEED_UP, MOST_GB, MOST_MILLISECONDS = 2, 3, 25
@@ -90,10 +89,7 @@ def run(rounds: int) -> bool:
     for number in range(1, rounds + 1):
         for name in JOBS:
             print(f"Round {number} of {rounds}: {name}", file=sys.stderr)
-            process = subprocess.run([sys.executable, __file__, name], capture_output=True, text=True, check=False)
-            if process.returncode:
-                sys.exit(f"The job {name} failed:\n{process.stderr}")
-            results[name].append(json.loads(process.stdout.splitlines()[-1]))
+            results[name].append(in_new_process(__file__, name))
     medians = {name: {key: median(row[key] for row in rows) for key in rows[0]} for name, rows in results.items()}
 
     print(f"\nBrain typing: 21,000 time points of 64 channels; {processor()}")

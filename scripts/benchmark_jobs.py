@@ -5,7 +5,6 @@ every import of a framework is inside the job that needs it.
 """
 
 import json
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from benchmark_tools import peak_bytes
 
 N_TRIALS, N_CHANNELS, N_TIMES, N_CLASSES = 240, 22, 875, 4
 SFREQ, BATCH_SIZE, KERNEL_LENGTH = 250, 16, 64
@@ -141,8 +141,7 @@ JOBS: dict[str, Callable[[int, Tick], str]] = {
 def main(name: str, epochs: str) -> None:
     ticks: list[float] = []
     versions = JOBS[name](int(epochs), lambda: ticks.append(time.perf_counter()))
-    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps({"epoch_seconds": np.diff(ticks).tolist(), "peak_bytes": peak_bytes, "versions": versions}))
+    print(json.dumps({"epoch_seconds": np.diff(ticks).tolist(), "peak_bytes": peak_bytes(), "versions": versions}))
 
 
 if __name__ == "__main__":

@@ -6,9 +6,6 @@ Run nothing else meanwhile. Linux and macOS only.
 
 import argparse
 import json
-import os
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,6 +13,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from benchmark_tools import in_new_process, peak_bytes, processor
 
 MINUTES, N_CHANNELS, SFREQ, TRIAL_SECONDS = 60, 64, 250, 4
 TIME_TARGET, MEMORY_TARGET = 1.5, 3
@@ -34,14 +32,6 @@ def write_table(path: Path, minutes: int) -> None:
             file.writelines(f"{(trial * n_times + row) / SFREQ:.3f},{line},{label}\n" for row, line in enumerate(lines))
 
 
-def _peak_bytes() -> int:
-    # Linux's ru_maxrss starts from the parent's peak.
-    status = Path("/proc/self/status")
-    if status.exists():
-        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def job(name: str, path: Path) -> dict[str, float]:
     """Read the table once in this process. The time leaves out the imports, and the peak includes them."""
     if name == PEER:
@@ -54,28 +44,15 @@ def job(name: str, path: Path) -> dict[str, float]:
         from eegbci_tf.data.tables import read_table
 
         read = load if name == LOAD else lambda path: read_table(path, ReadOptions())
-    before, started = _peak_bytes(), time.perf_counter()
+    before, started = peak_bytes(), time.perf_counter()
     result = read(path)
-    seconds, peak = time.perf_counter() - started, _peak_bytes()
+    seconds, peak = time.perf_counter() - started, peak_bytes()
     size = result.memory_usage().sum() if name == PEER else (result.X if name == LOAD else result.signal).nbytes
     return {"seconds": seconds, "imports": before, "peak": peak, "result": int(size)}
 
 
-def run_job(name: str, path: Path) -> dict[str, float]:
-    command = [sys.executable, __file__, "--job", name, str(path)]
-    # An empty cache, so that every round reads the file.
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"EEGBCI_CACHE": cache}
-        process = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
-    if process.returncode:
-        sys.exit(f"The job {name} failed:\n{process.stderr}")
-    return json.loads(process.stdout.splitlines()[-1])
-
-
 def run(rounds: int) -> bool:
     """Print the tables, with medians over rounds. Returns whether the targets are met."""
-    from benchmark import processor
-
     results: dict[str, list[dict[str, float]]] = {name: [] for name in (PEER, READER, LOAD, QUARTER)}
     with tempfile.TemporaryDirectory() as folder:
         whole, quarter = Path(folder, "whole.csv"), Path(folder, "quarter.csv")
@@ -86,7 +63,7 @@ def run(rounds: int) -> bool:
         for round_number in range(1, rounds + 1):
             for name, runs in results.items():
                 print(f"Round {round_number} of {rounds}: {name}", file=sys.stderr)
-                runs.append(run_job(name, quarter if name == QUARTER else whole))
+                runs.append(in_new_process(__file__, "--job", name, quarter if name == QUARTER else whole))
 
     print(
         f"\nReading {MINUTES} minutes of {N_CHANNELS} channels at {SFREQ} Hz, {size / 1e6:.0f} MB of CSV; {processor()}"

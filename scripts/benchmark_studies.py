@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from benchmark_tools import print_targets, processor
+from benchmark_tools import in_new_process, print_targets, processor
 
 STUDY = ("evaluate", "eegnet", "simulated", "--subjects", "1-4", "--set", "epochs=150")
 N_TASKS, WARM_TASKS, MOST_GROWTH = 100, 10, 0.05
@@ -43,8 +44,6 @@ def memory() -> list[float]:
 
 def raza_tasks() -> dict[str, list[float]]:
     """On one worker with one core: each kind of task's seconds when it has to compile, and when it does not."""
-    import os
-
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     import numpy as np
@@ -65,13 +64,6 @@ def raza_tasks() -> dict[str, list[float]]:
                 times.append(time.perf_counter() - started)
             seconds[f"{name} {recipe}"] = [times[0] - times[1], times[2]]
     return seconds
-
-
-def _in_new_process(job: str) -> Any:
-    process = subprocess.run([sys.executable, __file__, job], capture_output=True, text=True, check=False)
-    if process.returncode:
-        sys.exit(f"The job {job} failed:\n{process.stderr}")
-    return json.loads(process.stdout.splitlines()[-1])
 
 
 def _print_grid_cost(seconds: dict[str, list[float]]) -> None:
@@ -95,7 +87,7 @@ def run(rounds: int) -> bool:
     """Print the tables, with medians over rounds. Returns whether every target is met."""
     timed = [{jobs: _time_study(jobs) for jobs in (1, 2)} for _ in range(rounds)]
     one, two = (median(row[jobs][0] for row in timed) for jobs in (1, 2))
-    sizes = _in_new_process("memory")
+    sizes = in_new_process(__file__, "memory")
     warm, last = median(sizes[WARM_TASKS : 2 * WARM_TASKS]), median(sizes[-WARM_TASKS:])
     same = all(row[1][1] == row[2][1] for row in timed)
     print(f"\nStudies: eegbci {' '.join(STUDY)}; {processor()}")
@@ -109,7 +101,7 @@ def run(rounds: int) -> bool:
             last < (1 + MOST_GROWTH) * warm,
         ),
     )
-    _print_grid_cost(_in_new_process("raza_tasks"))
+    _print_grid_cost(in_new_process(__file__, "raza_tasks"))
     return met
 
 

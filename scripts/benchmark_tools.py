@@ -1,11 +1,14 @@
 """What the benchmark's suites share."""
 
+import json
 import os
 import platform
 import re
 import resource
+import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 
 def processor() -> str:
@@ -16,7 +19,19 @@ def processor() -> str:
 
 def peak_bytes() -> int:
     """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # Linux's ru_maxrss starts from the parent's peak.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def in_new_process(script: str, *arguments: Any, python: str = sys.executable) -> Any:
+    """Run a job of a script, and return the JSON on the last line of its output."""
+    process = subprocess.run([python, script, *map(str, arguments)], capture_output=True, text=True, check=False)
+    if process.returncode:
+        sys.exit(f"The job {arguments} failed:\n{process.stderr}")
+    return json.loads(process.stdout.splitlines()[-1])
 
 
 def print_targets(*rows: tuple[str, str, str, bool]) -> bool:

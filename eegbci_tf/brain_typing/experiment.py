@@ -133,7 +133,7 @@ class ZhangExperiment(Experiment):
         return [
             f"With the paper's split, which leaks, brain-typing gets {leaking['accuracy']:.3f} of time points right."
             + (f" The same model gets {' and '.join(honest)}." if honest else ""),
-            f"Chance is {leaking['chance']:.3f}. The figure {self.published} is {paper.TABLE_IV['brain-typing']}.",
+            f"Chance is {leaking['chance']:.3f}. Accuracy as {self.published}: {paper.TABLE_IV['brain-typing']}.",
             "To decode new recordings, try tangent, csp-nbpw or nsl-eegnet, which use the rhythms of a whole trial.",
         ]
 

@@ -111,7 +111,7 @@ def time_gallery(result: Evaluation) -> Gallery:
         {
             "figure 6 training": figures.plot_bars(methods["fit"].to_dict(), "Training", "seconds", 1),
             "figure 6 stages": figures.plot_bars(stages.to_dict(), "Training brain-typing", "seconds", 1),
-            "figure 6 testing": figures.plot_bars(methods["predict"].to_dict(), "Testing", "seconds", 1),
+            "figure 6 testing": figures.plot_bars(methods["predict"].to_dict(), "Testing", "seconds", 2),
         },
     )
 

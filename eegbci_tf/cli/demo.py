@@ -68,7 +68,7 @@ def demo(
     plots.save_figure(plots.plot_confusion(test.y, predicted, title), files["confusion_matrix"])
 
     output.status("5/5 Comparing the three papers' decoders, with each run held out in turn")
-    source = Source("simulated", runs=_COMPARED_RUNS)
+    source = Source("simulated", runs=_COMPARED_RUNS, difficulty=0.3)
     study = evaluate(decoders, source, validation_share=0.2, probes=("noise", "attack"), title="comparing")
     study.save(out / "study", report=False)
     write_csv(study.scores, files["results"])

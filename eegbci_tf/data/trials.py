@@ -94,7 +94,7 @@ class Trials:
         return replace(self, X=lazy.selected(self.X, rows), **fields)
 
     def __repr__(self) -> str:
-        counts = [f"{label} {count}" for label, count in self.class_counts().items()]
+        counts = [f"{label}{':' * str(label)[-1].isdigit()} {count}" for label, count in self.class_counts().items()]
         if not self.labelled.all():
             counts.append(f"unlabelled {(~self.labelled).sum()}")
         return (

@@ -38,6 +38,8 @@ def setting_notes(
             f"The band of {listed(slow)} reaches below {SLOW_HZ:g} Hz, where eye movements towards "
             "the cue can give the class away. The score may measure gaze, not imagery."
         )
+    if not trials.simulated and any(isinstance(decoder, TimePointDecoder) for decoder in decoders.values()):
+        notes.append("Recipes of single time points use no filter, so their scores may also measure gaze and drift.")
     if any(levels.values()):
         notes.append("Settings were chosen anew in each fold, on validation trials from its training part.")
     if transductive:
@@ -50,8 +52,6 @@ def setting_notes(
 
 
 def _lowest_hz(decoder: Decoder, levels: Levels) -> float:
-    if isinstance(decoder, TimePointDecoder):
-        return 0
     params = decoder.get_params()
     name = "bands" if "bands" in params else "band"
     return min(0 if edges is None else np.min(edges) for edges in levels.get(name, [params.get(name, np.inf)]))

@@ -160,7 +160,7 @@ class Experiment(ABC):
         if self.seeds and len(self.seeds) < self.n_repeats:
             reasons.append(f"the paper averages {self.n_repeats} runs")
         if self.params or self.grid:
-            reasons.append(f"{listed([*self.params, *self.grid])} were changed")
+            reasons.append(f"it has other settings of {listed(self.params | self.grid)}")
         return reasons
 
     @property

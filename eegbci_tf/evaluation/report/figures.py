@@ -89,7 +89,7 @@ def plot_heat_map(
             colour = "white" if shades[row, column] > 0.6 else "black"
             axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
     slant: dict[str, Any] = (
-        {"rotation": 30, "ha": "right"} if sum(len(str(name)) for name in table.columns) > 26 else {}
+        {"rotation": 30, "ha": "right"} if n_columns * max(len(str(name)) for name in table.columns) > 30 else {}
     )
     axes.set_xticks(range(n_columns), [_short(name, 16) for name in table.columns], **slant)
     axes.set_yticks(range(n_rows), [_short(name, 16) for name in table.index])
