@@ -1,6 +1,8 @@
 """The one family of errors for what a user can get wrong, and helpers that word them."""
 
+import contextlib
 import difflib
+import functools
 import inspect
 import math
 import numbers
@@ -36,7 +38,8 @@ class EegbciWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `EegbciWarning` that points at the caller's code, not at the package's."""
-    package = str(Path(__file__).parent)
+    # These two modules stand between the package's own functions.
+    package = (str(Path(__file__).parent), contextlib.__file__, functools.__file__)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

@@ -2,8 +2,9 @@
 
 from typing import Any, TypeVar
 
+from eegbci_tf.brain_typing.ablations import ABLATIONS
 from eegbci_tf.brain_typing.baselines import BASELINES
-from eegbci_tf.brain_typing.decoders import ABLATIONS, BrainTypingDecoder
+from eegbci_tf.brain_typing.decoders import BrainTypingDecoder
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.decoding.restoring import restore_checked
 from eegbci_tf.decoding.storage import read_decoder_file

@@ -44,6 +44,8 @@ def job(name: str, path: Path) -> dict[str, float]:
         from eegbci_tf.data.tables import read_table
 
         read = load if name == LOAD else lambda path: read_table(path, ReadOptions())
+    # Both import some of their modules on first use.
+    read(path.with_name("small.csv"))
     before, started = peak_bytes(), time.perf_counter()
     result = read(path)
     seconds, peak = time.perf_counter() - started, peak_bytes()
@@ -58,6 +60,7 @@ def run(rounds: int) -> bool:
         whole, quarter = Path(folder, "whole.csv"), Path(folder, "quarter.csv")
         write_table(whole, MINUTES)
         write_table(quarter, MINUTES // 4)
+        write_table(Path(folder, "small.csv"), 1)
         size = whole.stat().st_size
         # In turns, so that a slow spell of the machine falls on every job alike.
         for round_number in range(1, rounds + 1):

@@ -14,7 +14,7 @@ from small import POINT_SETTINGS, drifting_trials
 
 from eegbci_tf import EegbciError, EegbciWarning, Trials, evaluate, load, load_decoder, make_decoder
 from eegbci_tf.brain_typing import analyses, experiment_values
-from eegbci_tf.brain_typing.decoders import ABLATIONS
+from eegbci_tf.brain_typing.ablations import ABLATIONS
 from eegbci_tf.brain_typing.similarity import similarity_matrix, similarity_table
 from eegbci_tf.brain_typing.stages import features_of, sharing_stages
 from eegbci_tf.decoding import training

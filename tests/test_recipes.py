@@ -19,7 +19,7 @@ from small import POINT_SETTINGS
 import eegbci_tf
 from eegbci_tf import EegbciError, EegbciWarning, make_decoder
 from eegbci_tf.brain_typing import classifiers
-from eegbci_tf.brain_typing.decoders import ABLATIONS
+from eegbci_tf.brain_typing.ablations import ABLATIONS
 
 # Applied to whichever recipes have the parameter.
 QUICK = {"epochs": 60, "batch_size": 16, "kernel_length": 32, "learning_rate": 0.005, "verbose": False}

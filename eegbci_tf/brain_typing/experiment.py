@@ -8,8 +8,9 @@ import pandas as pd
 from sklearn.base import clone
 
 from eegbci_tf.brain_typing import experiment_values as paper
+from eegbci_tf.brain_typing.ablations import ABLATIONS
 from eegbci_tf.brain_typing.baselines import BASELINES
-from eegbci_tf.brain_typing.decoders import ABLATIONS, BrainTypingDecoder
+from eegbci_tf.brain_typing.decoders import BrainTypingDecoder
 from eegbci_tf.brain_typing.experiment_sweeps import Sweeps, time_gallery
 from eegbci_tf.brain_typing.similarity import similarity_matrix, similarity_table
 from eegbci_tf.brain_typing.stages import sharing_stages

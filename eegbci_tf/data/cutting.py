@@ -147,8 +147,10 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
     recording = with_names(recording, channels)
     rows, kept_events = _choose_rows(recording, channels), recording.with_events(chosen)
     X = np.empty((len(firsts), len(rows), n_times), np.float32)
+    # A slice spares a second copy of each trial.
+    taken = slice(rows[0], rows[-1] + 1) if rows == list(range(rows[0], rows[-1] + 1)) else rows
     for trial, first in enumerate(firsts):
-        X[trial] = recording.signal[rows, first : first + n_times]
+        X[trial] = recording.signal[taken, first : first + n_times]
     return Trials(
         X,
         y,

@@ -48,10 +48,10 @@ class Source:
     def for_workers(self) -> "RemoteSource":
         """The same, for a process in another folder."""
         items = self.items if data_set_name(self.items) else [Path(item).expanduser().absolute() for item in self.items]
-        options = {
-            name: Path(value).absolute() if name.endswith("_file") and value else value
-            for name, value in self.options.items()
-        }
+        options = dict(self.options)
+        # It may also be "none", or a pattern that is looked for beside each recording.
+        if (events_file := options.get("events_file")) and Path(events_file).is_file():
+            options["events_file"] = str(Path(events_file).absolute())
         return RemoteSource(items, options, data_directory(options.pop("data_dir", None)).absolute())
 
 

@@ -1,12 +1,15 @@
 """A table's cells as arrays, read a block at a time so that memory goes to the signal and little else."""
 
+import ctypes
 import io
+import sys
 import warnings
 from collections import Counter, deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -21,7 +24,8 @@ from eegbci_tf.limits import require_unpacked
 
 # No voltage, time or count is larger, and sums of squares stay finite.
 _LARGEST = {"signal": 1e15, "number": 1e20, "clock": 1e20}
-_N_THREADS, _WORKING_BYTES = 2, 8_000_000
+# Each call of the parser costs time for every column, during which the other thread waits.
+_N_THREADS, _BLOCKS_AT_ONCE, _WORKING_BYTES = 2, 6, 12_000_000
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,19 @@ def read_cells(file: TextFile, layout: Layout, columns: list[Column]) -> Cells:
                     store[span] = _as_numbers(frame[column.index], column, cells)
             cells.n_rows = span.stop
 
+    _release_working_memory()
     if not cells.n_rows:
         raise DataError(f"{file.name} is cut off in its first row. Copy it again.")
     cells.texts = {column: Texts(stores[column], list(words)) for column, words in vocabularies.items()}
     cells.numbers = {column: stores[column] for column in columns if column.kind in ("number", "clock")}
     cells.keep(cells.n_rows)
     return cells
+
+
+def _release_working_memory() -> None:
+    """glibc would keep the parser's memory, which would add to the peak when trials are cut."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _frames(rows: Rows, layout: Layout, columns: list[Column], name: str) -> Generator[pd.DataFrame, None, None]:
@@ -114,8 +125,10 @@ def _frames(rows: Rows, layout: Layout, columns: list[Column], name: str) -> Gen
     # pandas changes and restores the warning filters, which threads may do out of order.
     with warnings.catch_warnings(), ThreadPoolExecutor(_N_THREADS) as pool:
         pending: deque[Future[pd.DataFrame]] = deque()
-        for block, n_rows in rows:
-            pending.append(pool.submit(parse, block, n_rows))
+        remaining = iter(rows)
+        while some := list(islice(remaining, _BLOCKS_AT_ONCE)):
+            blocks, counts = zip(*some, strict=True)
+            pending.append(pool.submit(parse, b"".join(blocks), sum(counts)))
             if len(pending) > _N_THREADS:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)

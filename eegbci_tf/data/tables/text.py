@@ -14,7 +14,7 @@ from eegbci_tf.limits import limit, require_unpacked, require_within
 
 # To be matched against the end of a file's name, in lower case.
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".csv.gz", ".tsv.gz", ".txt.gz")
-# Larger blocks leave more memory with the parser, and smaller ones cost more calls.
+# Small enough for the processor's cache, since each block is scanned several times.
 BLOCK_BYTES = 1_200_000
 # UTF-32's marks come first, since one of them starts like UTF-16's.
 _MARKS = {
@@ -95,7 +95,8 @@ class TextFile:
             require_within("FILE_BYTES", self.path.stat().st_size, f"The size of {self.name}")
             packed = file.peek(2).startswith(b"\x1f\x8b")
             stream, size = gzip.GzipFile(fileobj=file) if packed else file, 0
-            while chunk := stream.read(BLOCK_BYTES):
+            # To the end of a line, so that most blocks need not be cut and joined.
+            while chunk := stream.read(BLOCK_BYTES) + stream.readline(BLOCK_BYTES // 10):
                 size += len(chunk)
                 if packed:
                     require_unpacked(size, self.path)
