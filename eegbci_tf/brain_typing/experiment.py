@@ -43,8 +43,8 @@ _AS_PRINTED = {
     for penalty in (0.004, 0.0004)
 }
 _LEAKS = leak_warning(of_time_points=True)
-# Measured on the benchmark's machine: one fit of the whole recipe, and what each part costs in such fits.
-_SECONDS_PER_FIT, _QUICK_SECONDS, _FITS_PER_TABLE, _FITS_PER_SWEEPS = 50.0, 100.0, 4.5, 18.0
+# One fit of the whole recipe on the benchmark's machine, and roughly what the other parts cost in such fits.
+_SECONDS_PER_FIT, _QUICK_SECONDS, _FITS_PER_TABLE, _FITS_PER_SWEEPS = 80.0, 100.0, 4.5, 18.0
 
 
 class ZhangExperiment(Experiment):

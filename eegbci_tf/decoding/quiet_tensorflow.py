@@ -21,6 +21,8 @@ def start_tensorflow() -> None:
     if "tensorflow" in sys.modules:
         return
     os.environ["KERAS_BACKEND"] = "tensorflow"
+    # XGBoost's threads would spin while they wait, which makes it many times slower beside other work.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     # Level 2 lets errors through. Its warnings are about such things as a batch that waits for a compilation.
     if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2") == "0":
         return

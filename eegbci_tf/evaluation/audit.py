@@ -60,11 +60,17 @@ class Audit:
             for means in study.summary().values()
         ]
         scores = [Table("Each split", ["Protocol", "Accuracy", "Chance"], rows), subject_table(main)] if rows else []
+        others = [
+            note if note.startswith(protocol) else f"For {protocol} only: {note}"
+            for protocol, study in self.studies.items()
+            for note in study.notes
+            if note not in main.notes
+        ]
         return Report(
             f"Audit of {listed(main.setup['recipes'])}",
             f"{listed(main.setup['data'].get('source', ()), 3)} · {main.setup['data']['trials']}".strip(" ·"),
             [self.verdict],
-            list(dict.fromkeys(note for study in self.studies.values() for note in study.notes)),
+            main.notes + others,
             [
                 Section("Failed tasks", failure_blocks(replace(main, failures=self.failures))),
                 *(Section(f"{finding.title}: {status[finding.flagged]}", [finding.text]) for finding in self.findings),

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sys
 import threading
 import uuid
 import warnings
@@ -121,8 +120,9 @@ def _work(
         raise SettingError("A worker has other versions of eegbci_tf or its libraries. Install the same everywhere.")
     n_threads = max(1, dask.system.CPU_COUNT // on_host.get(_host(distributed.get_worker().address), 1))
     with _one_at_a_time:
-        if task.decoder.uses_tensorflow and "tensorflow" not in sys.modules:
-            os.environ["TF_NUM_INTRAOP_THREADS"] = str(n_threads)
+        # For the libraries that are not loaded yet, and for scikit-learn's n_jobs.
+        os.environ |= dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), str(n_threads))
+        if task.decoder.uses_tensorflow:
             start_tensorflow()
         if name not in _loaded:
             _loaded.clear()

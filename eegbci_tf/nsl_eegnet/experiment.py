@@ -53,7 +53,7 @@ TABLE_II = published_table(
         9: (81.25, 79.86, 80.21, 81.25, 84.38, 78.47),
     },
 )
-# Measured on the benchmark's machine: seconds for a million input values to pass through both recipes' training.
+# Roughly, on the benchmark's machine: seconds for a million input values to pass through both recipes' training.
 _SECONDS_PER_MILLION, _SECONDS_PER_TASK, _SECONDS_PER_COMPILATION = 0.022, 0.8, 4.0
 
 
@@ -157,8 +157,8 @@ class RazaExperiment(Experiment):
             ["Subject", *(f"{recipe}, {epochs} epochs" for recipe, epochs in ours)],
             rows,
             footer,
-            f"With {grids.describe(fixed)}, which the paper chose on test data. All counts of epochs come from "
-            f"one training. The published values are for {', '.join(map(str, EPOCHS))} epochs.",
+            f"Ours is with {grids.describe(fixed)}, and all counts of epochs come from one training. The published "
+            f"values are for {', '.join(map(str, EPOCHS))} epochs, with settings that the paper chose on test data.",
         )
 
     def _choice_table(self, part: _Part, result: Evaluation) -> Table:

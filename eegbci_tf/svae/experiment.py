@@ -44,7 +44,7 @@ TABLE_7 = {
     ("envelope-cnn", "2nd winner"): 0.004,
     ("envelope-cnn", "3rd winner"): 9.9e-5,
 }
-# Measured on the benchmark's machine. Training mostly stops early, after about half of its epochs.
+# Roughly, on the benchmark's machine. Training mostly stops early, after about half of its epochs.
 _SECONDS_PER_TRIAL_EPOCH, _SECONDS_PER_PARTICLE, _SECONDS_PER_MILLION, _SECONDS_TO_START = 2e-4, 6e-5, 1.0, 20.0
 
 
@@ -87,8 +87,8 @@ class ChenExperiment(Experiment):
             ["Subject", *(f"{recipe} (transductive)" if recipe == "svae" else recipe for recipe in kappas)],
             rows,
             footer,
-            f"The competition's three winners had {winners}. The paper's 0.669 for its CNN on subject 9 is read as "
-            "0.699, which alone gives its mean and its p-values.",
+            f"The rows of the competition's winners average {winners}. The paper's 0.669 for its CNN on subject 9 "
+            "is read as 0.699, which alone gives its mean and its p-values.",
         )
         confusion = confusion_gallery(result)
         ours = ", ".join(f"{recipe} {mean:.3f}" for recipe, mean in kappas.mean().items())
