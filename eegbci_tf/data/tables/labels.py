@@ -38,12 +38,14 @@ class Events:
 def tidy_labels(texts: Texts) -> Texts:
     """One word for all spellings of a label: `Left`, ` left` and `LEFT.`; `1` and `1.0`; `n/a` and nothing."""
     spellings = [_spelling(word) for word in texts.words]
-    blanks = {word.strip().casefold(): word.strip() for word in texts.words if is_blank(word)}
+    cells = np.bincount(texts.codes, minlength=len(spellings))
+    used = [word.strip() for word, count in zip(texts.words, cells, strict=True) if count]
+    blanks = {word.casefold(): word for word in used if is_blank(word)}
     if len(blanks) > 1 and (named := [blanks[key] for key in ("none", "na") if key in blanks]):
         warn(f"Cells that hold {' or '.join(named)} are taken to have no label. If that is a class, rename it.")
     keys = [plain(spelling).casefold().removesuffix(".") for spelling in spellings]
     counts = Counter[tuple[str, str]]()
-    for key, spelling, count in zip(keys, spellings, np.bincount(texts.codes, minlength=len(keys)), strict=True):
+    for key, spelling, count in zip(keys, spellings, cells, strict=True):
         counts[key, spelling] += int(count)
     chosen = {"": ""}
     for (key, spelling), _ in counts.most_common():
