@@ -16,6 +16,7 @@ from eegbci_tf.data.fingerprints import recognised
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.export import write_saved_model
+from eegbci_tf.decoding.following import Follower
 from eegbci_tf.decoding.input_spec import InputSpec
 from eegbci_tf.decoding.labels import encode_labels, training_trials, without_minus_one
 from eegbci_tf.decoding.storage import write_decoder_file
@@ -30,6 +31,7 @@ from eegbci_tf.errors import (
     warn,
 )
 from eegbci_tf.files import PathLike
+from eegbci_tf.preprocessing.alignment import mean_covariance
 
 EXPORT_FORMATS = ("savedmodel",)
 
@@ -57,6 +59,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         classes_: The labels, sorted; the order of `predict_proba`'s columns.
         input_: The `InputSpec` of the training trials.
         history_: For a network, each logged value by epoch.
+        alignment_reference_: If it `aligns`, the `(..., channels, channels)` covariance that whitens new trials.
     """
 
     recipe: ClassVar[str]
@@ -67,11 +70,14 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     # Whether a fit is long enough to show its own progress within a study.
     shows_stages: ClassVar[bool] = False
     streams: ClassVar[bool] = False
+    # Whether `_fit` gets the option `trials`, the checked `Trials`, for each one's subject and session.
+    takes_origins: ClassVar[bool] = False
 
     sfreq: float | None
     channels: list[str] | None
     seed: int | None
     verbose: bool
+    alignment_reference_: np.ndarray
 
     @abstractmethod
     def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:
@@ -99,6 +105,23 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     def _more_signatures(self) -> dict[str, Callable[[Any], Any]]:
         """Further functions like `_graph`, which the SavedModel offers under these names."""
         return {}
+
+    @property
+    def aligns(self) -> bool:
+        """Whether trials are whitened by a reference. Such a recipe implements the next two methods."""
+        return False
+
+    def _covariances(self, X: np.ndarray) -> np.ndarray:
+        """Checked `(trials, channels, times)` to `(trials, ..., channels, channels)`, before any alignment."""
+        raise NotImplementedError
+
+    def _with_reference(self, reference: np.ndarray) -> Self:
+        """A shallow copy with this `alignment_reference_`. It is made for each trial of a stream, so it is cheap."""
+        raise NotImplementedError
+
+    def _reference_of(self, covariances: np.ndarray) -> np.ndarray:
+        """The reference of a recording, from its trials' `_covariances`."""
+        return mean_covariance(covariances)
 
     def check_params(self) -> None:
         """Raise a `SettingError` for a parameter out of range. Recipes extend it."""
@@ -137,7 +160,9 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         draft.history_ = {}
         # What is saved must describe these weights, even after a later set_params.
         draft.fitted_params_ = copy.deepcopy(self.get_params())
-        draft._fit(trials.X, targets, **options)
+        if "trials" in options:
+            self._reject_options({"trials": options["trials"]})
+        draft._fit(trials.X, targets, **options, **({"trials": trials} if self.takes_origins else {}))
         self.__dict__.update(vars(draft))
         return self
 
@@ -160,6 +185,34 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         weights = None if sample_weight is None else np.asarray(sample_weight)[trials.labelled]
         predicted = self._probabilities(trials[trials.labelled]).argmax(axis=1)
         return float(accuracy_score(targets, predicted, sample_weight=weights))
+
+    def aligned_to(self, X: Any) -> Self:
+        """A copy for another person or day, whose reference comes from these trials' signal. Labels are not used.
+
+        They count as unlabelled training trials from then on, so a score on them is transductive.
+        """
+        trials = self._conform(X)
+        if not self.aligns:
+            remedy = "Train it with align=True." if "align" in self.get_params() else "Use a recipe that does."
+            raise SettingError(f"This {self.recipe} decoder does not align. {remedy}")
+        if len(trials) == 0:
+            raise DataError("There are no trials to align to.")
+        if len(subjects := np.unique(trials.subject)) > 1:
+            raise DataError(f"A reference is one person's, and these trials are of the subjects {listed(subjects)}.")
+        reference = self._reference_of(lazy.in_parts(self._covariances, trials.X))
+        if not reference.any():
+            raise DataError("The trials to align to are flat.")
+        aligned = self._with_reference(reference)
+        aligned.unlabelled_fingerprints_ = np.concatenate([self.unlabelled_fingerprints_, trials.fingerprints()])
+        return aligned
+
+    def follow(self, memory: float = 20) -> Follower:
+        """A predictor for a live stream, whose reference follows about the last `memory` trials.
+
+        If the decoder does not align, it just predicts.
+        """
+        self._require_fitted()
+        return Follower(copy.copy(self), memory)
 
     def seen_in_training(self, X: Any, *, unlabelled: bool = False) -> np.ndarray:
         """`(trials,)`, whether each is a copy of a labelled training trial. A score on those means nothing.
