@@ -10,7 +10,21 @@ from typing import Annotated
 
 import typer
 
-from eegbci_tf.cli import audit, cache, demo, evaluate, export, fetch, info, options, output, predict, reproduce, train
+from eegbci_tf.cli import (
+    audit,
+    cache,
+    demo,
+    evaluate,
+    export,
+    fetch,
+    info,
+    options,
+    output,
+    predict,
+    reproduce,
+    speller,
+    train,
+)
 from eegbci_tf.errors import EegbciError
 from eegbci_tf.version import __version__
 
@@ -36,6 +50,7 @@ for _command in (
     cache.cache,
 ):
     app.command()(_command)
+app.add_typer(speller.app)
 
 
 def _show_version(asked: bool) -> None:
