@@ -1,0 +1,7 @@
+"""Settings that the command line needs without loading anything heavy."""
+
+DEFAULT_RECIPE = "tangent"
+# From a window's end to the next cue: the least time in which to read the new choices.
+PAUSE_SECONDS = 1.0
+# Classes that stand for doing nothing.
+NO_INTENT = ("rest", "eyes-open", "idle")
