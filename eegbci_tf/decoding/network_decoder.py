@@ -4,34 +4,31 @@ import copy
 import gc
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from eegbci_tf.data.lazy import LazyArray
+from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding import networks
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
+from eegbci_tf.decoding.trial_network import TrialNetworkDecoder
 from eegbci_tf.errors import SettingError, require_integer
+from eegbci_tf.preprocessing.alignment import Alignment
+from eegbci_tf.preprocessing.augmentation import Augmentation
 
 if TYPE_CHECKING:
     import keras
 
 
-class NetworkDecoder(FilteredDecoder):
-    """A front end followed by a Keras network, kept as `network_`. TensorFlow is loaded on first use.
+class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
+    """A front end followed by a Keras network.
 
     `fit` takes `validation_data` (`Trials`, Epochs or `(X, y)`), which is scored after each epoch and
     steers nothing, and Keras `callbacks`. The last epoch's weights are kept, and for `after_epochs` also those
     of the counts in `keep_epochs`.
     """
-
-    uses_tensorflow = True
-    takes_validation_data = True
-    streams = True
-
-    epochs: int
-    batch_size: int
-    learning_rate: float
 
     @abstractmethod
     def _build_network(self, n_channels: int, n_times: int, n_classes: int, seed: int) -> "keras.Model":
@@ -45,9 +42,19 @@ class NetworkDecoder(FilteredDecoder):
         """The parameters that `_wrap` depends on."""
         return None
 
-    def check_params(self) -> None:
-        super().check_params()
-        networks.check_training_params(self)
+    @property
+    def alignment_reference_(self) -> np.ndarray:  # type: ignore[override]
+        if self.front_end_.alignment is None:
+            raise AttributeError("Only a decoder trained with align=True has an alignment_reference_.")
+        return self.front_end_.alignment.reference
+
+    def _covariances(self, X: np.ndarray) -> np.ndarray:
+        return self.front_end_.covariances(X)
+
+    def _with_reference(self, reference: np.ndarray) -> Self:
+        moved = copy.copy(self)
+        moved.front_end_ = replace(self.front_end_, alignment=Alignment(reference))
+        return moved
 
     def _fit(
         self,
@@ -56,6 +63,7 @@ class NetworkDecoder(FilteredDecoder):
         validation_data: Any = None,
         callbacks: Sequence[Any] = (),
         keep_epochs: Sequence[int] = (),
+        trials: Trials | None = None,
         **options: Any,
     ) -> None:
         self._reject_options(options)
@@ -67,7 +75,9 @@ class NetworkDecoder(FilteredDecoder):
             if done in keep_epochs:
                 kept[done] = networks.get_weights(network)
 
-        inputs = self._fit_front_end(X)
+        inputs, recordings = self._fit_front_end(X), self._recordings(trials, len(X))
+        if self.aligns:
+            self.front_end_, inputs = self.front_end_.fit_alignment(inputs, recordings)
         validation = None if validation_data is None else self.network_examples(validation_data)
         network_seed, order_seed = np.random.default_rng(self.seed).integers(2**30, size=2).tolist()
         self.network_ = self._new_network(network_seed)
@@ -83,6 +93,7 @@ class NetworkDecoder(FilteredDecoder):
             seed=order_seed,
             wrap=self._wrap,
             wrap_key=self._wrap_key(),
+            augment=Augmentation.of(self.augment, targets, recordings),
             validation=validation,
             after_epoch=keep,
             callbacks=callbacks or (),
@@ -121,9 +132,10 @@ class NetworkDecoder(FilteredDecoder):
         return self.network_(self.front_end_.graph(eeg), training=False)
 
     def _get_arrays(self) -> dict[str, np.ndarray]:
-        return super()._get_arrays() | networks.get_weights(self.network_)
+        return super()._get_arrays() | self._alignment_arrays() | networks.get_weights(self.network_)
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         super()._set_arrays(arrays)
+        self.front_end_ = replace(self.front_end_, alignment=self._stored_alignment(arrays))
         self.kept_weights_, self.network_ = {}, self._new_network(seed=0)
         networks.set_weights(self.network_, arrays)

@@ -12,7 +12,7 @@ import numpy as np
 import tensorflow as tf
 
 from eegbci_tf.data.lazy import Array
-from eegbci_tf.data.pipeline import batch_layout, is_streamed, make_dataset
+from eegbci_tf.data.pipeline import Augment, batch_layout, is_streamed, make_dataset
 from eegbci_tf.errors import SettingError
 from eegbci_tf.progress import progress_bar
 
@@ -48,6 +48,7 @@ def train(
     steps_per_epoch: int | None = None,
     wrap: Callable[[keras.Model], keras.Model] = lambda network: network,
     wrap_key: Hashable = None,
+    augment: Augment | None = None,
     validation: Examples | None = None,
     patience: int | None = None,
     own_loss: bool = False,
@@ -64,6 +65,7 @@ def train(
         steps_per_epoch: Makes an epoch this many batches, in place of one pass over the examples.
         wrap: Makes the model to train from the network, for example by adding a regulariser.
         wrap_key: Equal for two `wrap`s only if they do the same.
+        augment: Changes the training batches, and never the validation ones.
         patience: Keep the epoch with the lowest validation loss, and stop after this many without a lower one.
         own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
         after_epoch: Gets the number of epochs done, and a network with their weights, which it must not change.
@@ -86,7 +88,11 @@ def train(
     with progress_bar(epochs * per_epoch, progress or "", unit, show=progress is not None) as bar:
         history = trainer.model.fit(
             make_dataset(
-                *examples, batch_size=batch_size, epochs=math.ceil(epochs * steps / steps_per_pass), seed=seed
+                *examples,
+                batch_size=batch_size,
+                epochs=math.ceil(epochs * steps / steps_per_pass),
+                seed=seed,
+                augment=augment,
             ),
             epochs=epochs,
             steps_per_epoch=steps,

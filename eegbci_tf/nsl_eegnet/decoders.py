@@ -1,7 +1,7 @@
 """The recipes `eegnet` and `nsl-eegnet`, with the settings of Raza et al. 2020, section II-D."""
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.network_decoder import NetworkDecoder
@@ -22,7 +22,7 @@ class EEGNetDecoder(NetworkDecoder):
         dropout: The rate after each of the two blocks.
         epochs, batch_size, learning_rate: Of training with Adam.
 
-    `Decoder` and `FilteredDecoder` describe the other parameters.
+    `Decoder`, `FilteredDecoder` and `TrialNetworkDecoder` describe the other parameters.
     """
 
     recipe = "eegnet"
@@ -39,6 +39,8 @@ class EEGNetDecoder(NetworkDecoder):
         epochs: int = 300,
         batch_size: int = 16,
         learning_rate: float = 0.001,
+        align: bool = False,
+        augment: Any = (),
         seed: int | None = 0,
         verbose: bool = True,
     ) -> None:
@@ -51,6 +53,8 @@ class EEGNetDecoder(NetworkDecoder):
         self.epochs = epochs
         self.batch_size = batch_size
         self.learning_rate = learning_rate
+        self.align = align
+        self.augment = augment
         self.seed = seed
         self.verbose = verbose
 
@@ -99,6 +103,8 @@ class NSLEEGNetDecoder(EEGNetDecoder):
         multiplier: float = 0.2,
         step: float = 0.1,
         norm: str = "infinity",
+        align: bool = False,
+        augment: Any = (),
         seed: int | None = 0,
         verbose: bool = True,
     ) -> None:
@@ -112,6 +118,8 @@ class NSLEEGNetDecoder(EEGNetDecoder):
             epochs=epochs,
             batch_size=batch_size,
             learning_rate=learning_rate,
+            align=align,
+            augment=augment,
             seed=seed,
             verbose=verbose,
         )

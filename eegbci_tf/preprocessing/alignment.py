@@ -4,13 +4,79 @@ Covariances and references are `(..., channels, channels)`, so that a recipe can
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+
+from eegbci_tf.data import lazy
+from eegbci_tf.data.row_files import Scratch
+from eegbci_tf.data.trials import Trials
+from eegbci_tf.errors import listed, warn
 
 # A direction with less than this share of the mean power holds only rounding, as after an average reference.
 _EMPTY = 1e-6
 # A trial counts with at most this many times the usual power.
 _LOUDEST = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """A reference, `(..., channels, channels)`, with its whitener."""
+
+    reference: np.ndarray
+
+    @classmethod
+    def pooled(cls, references: np.ndarray) -> "Alignment":
+        """For new trials of unknown origin: the mean of the training recordings' references."""
+        return cls(mean_covariance(references))
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        return whitener(self.reference)
+
+
+def recordings_of(trials: Trials) -> np.ndarray:
+    """`(trials,)` numbers from 0, equal for the trials of one subject and session."""
+    origins = np.stack([trials.subject.astype(str), trials.session.astype(str)])
+    return np.unique(origins, axis=1, return_inverse=True)[1]
+
+
+def warn_of_single_classes(trials: Trials) -> None:
+    """Aligning a recording of one class removes what marks that class."""
+    recordings = recordings_of(trials)
+    members = (np.flatnonzero(recordings == number) for number in range(recordings.max() + 1))
+    single = [rows[0] for rows in members if trials.labelled[rows].all() and len(set(trials.y[rows])) == 1]
+    if single:
+        names = listed(f"subject {trials.subject[row]} session {trials.session[row]}" for row in single)
+        warn(f"Alignment erases the class of a session that has only one: {names}. Join sessions, or turn it off.")
+
+
+def references_of(trial_covariances: lazy.Array, recordings: np.ndarray) -> np.ndarray:
+    """`(recordings, ..., channels, channels)`, for the numbers from `recordings_of`."""
+    numbers = range(recordings.max() + 1)
+    return np.array([mean_covariance(lazy.selected(trial_covariances, recordings == number)) for number in numbers])
+
+
+def each_aligned(
+    values: lazy.Array, references: np.ndarray, recordings: np.ndarray, *, are_covariances: bool = False
+) -> Any:
+    """Signals `(trials, channels, times)`, or their covariances, each whitened by its own recording's reference.
+
+    An array is changed in place, and a lazy one gives another on disk.
+    """
+    whiteners = whitener(references)
+
+    def aligned(rows: slice) -> np.ndarray:
+        own = whiteners[recordings[rows]]
+        return (own @ values[rows] @ own if are_covariances else own @ values[rows]).astype(values.dtype)
+
+    if isinstance(values, lazy.LazyArray):
+        return Scratch(values.folder).add(map(aligned, lazy.parts(values)))
+    for rows in lazy.parts(values):
+        values[rows] = aligned(rows)
+    return values
 
 
 def covariances(signals: np.ndarray) -> np.ndarray:
@@ -19,12 +85,14 @@ def covariances(signals: np.ndarray) -> np.ndarray:
     return signals @ signals.swapaxes(-1, -2) / signals.shape[-1]
 
 
-def mean_covariance(trial_covariances: np.ndarray) -> np.ndarray:
+def mean_covariance(trial_covariances: lazy.Array) -> np.ndarray:
     """The arithmetic mean over the first axis, in which an artefact is scaled down so that it cannot take over."""
-    power = np.trace(trial_covariances, axis1=-2, axis2=-1)
+    power = lazy.in_parts(lambda part: np.trace(part, axis1=-2, axis2=-1), trial_covariances)
     limit = _LOUDEST * np.median(power, axis=0)
     weights = np.divide(limit, power, out=np.ones_like(power), where=(power > limit) & (limit > 0))
-    return np.einsum("t...,t...ij->...ij", weights, trial_covariances) / len(power)
+    parts = lazy.parts(trial_covariances)
+    sums = (np.einsum("t...,t...ij->...ij", weights[rows], trial_covariances[rows]) for rows in parts)
+    return np.asarray(sum(sums)) / len(power)
 
 
 def whitener(reference: np.ndarray) -> np.ndarray:
@@ -32,9 +100,14 @@ def whitener(reference: np.ndarray) -> np.ndarray:
     return _of_eigenvalues(reference, lambda values: np.where(values > _floor(values), values, np.inf) ** -0.5)
 
 
+def square_root(reference: np.ndarray) -> np.ndarray:
+    """What undoes `whitener`. It can be inverted even if the reference cannot."""
+    return _of_eigenvalues(reference, lambda values: np.maximum(values, _floor(values)) ** 0.5)
+
+
 def moved_towards(reference: np.ndarray, covariance: np.ndarray, share: float) -> np.ndarray:
     """One step of a running mean. In no direction does the trial count with over ten times the reference's power."""
-    root = _of_eigenvalues(reference, lambda values: np.maximum(values, _floor(values)) ** 0.5)
+    root = square_root(reference)
     inverse_root = np.linalg.inv(root)
     limited = _of_eigenvalues(inverse_root @ covariance @ inverse_root, lambda values: values.clip(0, _LOUDEST))
     return (1 - share) * reference + share * root @ limited @ root

@@ -1,4 +1,4 @@
-"""The preprocessing that most recipes share: centre, band-pass, limit the rate, scale."""
+"""The preprocessing that most recipes share: centre, band-pass, limit the rate, scale, and align if asked."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +10,7 @@ from eegbci_tf.data import lazy, quality
 from eegbci_tf.data.resampling import resample
 from eegbci_tf.data.row_files import computed
 from eegbci_tf.errors import DataError
+from eegbci_tf.preprocessing.alignment import Alignment, covariances, each_aligned, references_of
 from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
 
 _MIN_SAMPLES = 8
@@ -24,12 +25,14 @@ class FrontEnd:
         band: In Hz, or `None` for no filter.
         max_sfreq: A higher rate is brought down to this one.
         gains: `(channels,)`. One value for all, which keeps their proportions, but 0 for a flat one.
+        alignment: Whitens the scaled channels, if there is one.
     """
 
     sfreq: float
     band: Band | None
     max_sfreq: float
     gains: np.ndarray
+    alignment: Alignment | None = None
 
     @classmethod
     def fit(cls, X: Any, sfreq: float, band: Band | None, max_sfreq: float) -> tuple["FrontEnd", Any]:
@@ -49,12 +52,21 @@ class FrontEnd:
             filtered *= gains[:, None]
         return replace(unscaled, gains=gains), filtered
 
+    def fit_alignment(self, filtered: lazy.Array, recordings: np.ndarray) -> tuple["FrontEnd", Any]:
+        """Both of `fit`'s results with alignment added. Each trial is aligned within its own recording."""
+        references = references_of(computed(covariances, filtered), recordings)
+        return replace(self, alignment=Alignment.pooled(references)), each_aligned(filtered, references, recordings)
+
+    def covariances(self, X: np.ndarray) -> np.ndarray:
+        """`(trials, channels, channels)` of unfiltered trials, as they are just before alignment."""
+        return covariances(replace(self, alignment=None).transform(X))
+
     def transform(self, X: lazy.Array) -> Any:
         """`(trials, channels, times)` to float32 `(trials, channels, times out)`, on disk if `X` is."""
         if len(X) == 0:
             return np.empty((*X.shape[:2], self.n_times_out(X.shape[2])), np.float32)
         # In parts, because the filter makes several float64 copies.
-        return computed(lambda part: (self._along_time(part) * self.gains[:, None]).astype(np.float32), X)
+        return computed(lambda part: self._across_channels(self._along_time(part)).astype(np.float32), X)
 
     def graph(self, eeg: Any) -> Any:
         """`transform` on a TensorFlow tensor. Its matrix is derived from the same code."""
@@ -63,12 +75,18 @@ class FrontEnd:
         # The matrix centres too, but float32 would lose the signal under a headset's offset.
         centred = eeg - tf.reduce_mean(eeg, axis=-1, keepdims=True)
         scaled = centred * self.gains[:, None]
+        if self.alignment is not None:
+            scaled = tf.constant(self.alignment.whitener, eeg.dtype) @ scaled
         if self.band is None and self.sfreq <= self.max_sfreq:
             return scaled - tf.reduce_mean(scaled, axis=-1, keepdims=True)
         return scaled @ tf.cast(as_matrix(self._along_time, eeg.shape[-1]), eeg.dtype)
 
     def n_times_out(self, n_times: int) -> int:
         return round(n_times * min(1, self.max_sfreq / self.sfreq))
+
+    def _across_channels(self, X: np.ndarray) -> np.ndarray:
+        scaled = X * self.gains[:, None]
+        return scaled if self.alignment is None else self.alignment.whitener @ scaled
 
     def _along_time(self, X: np.ndarray) -> np.ndarray:
         X = X - X.mean(axis=-1, keepdims=True, dtype=np.float64)

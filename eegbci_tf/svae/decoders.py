@@ -1,5 +1,6 @@
 """The recipes `envelope-cnn` and `svae`, with the settings of Chen et al. 2020, section 3.2."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 class EnvelopeCNNDecoder(EnvelopeDecoder):
     """The SVAE's encoders of z1 and y, trained on labels alone.
 
-    `Decoder`, `EnvelopeDecoder` and `filter_bank.Settings` describe the parameters.
+    `Decoder`, `TrialNetworkDecoder`, `EnvelopeDecoder` and `filter_bank.Settings` describe the parameters.
     """
 
     recipe = "envelope-cnn"
@@ -40,6 +41,8 @@ class EnvelopeCNNDecoder(EnvelopeDecoder):
         weight_penalty: float = 0.005,
         validation_share: float = 0.3,
         refit: bool = True,
+        align: bool = False,
+        augment: Any = (),
         seed: int | None = 0,
         verbose: bool = True,
     ) -> None:
@@ -58,6 +61,8 @@ class EnvelopeCNNDecoder(EnvelopeDecoder):
         self.weight_penalty = weight_penalty
         self.validation_share = validation_share
         self.refit = refit
+        self.align = align
+        self.augment = augment
         self.seed = seed
         self.verbose = verbose
 
@@ -105,6 +110,8 @@ class SVAEDecoder(EnvelopeCNNDecoder):
         classifier_weight: float = 0.1,
         z2_size: int = 50,
         filter_rounds: int = 4,
+        align: bool = False,
+        augment: Any = (),
         seed: int | None = 0,
         verbose: bool = True,
     ) -> None:
@@ -124,6 +131,8 @@ class SVAEDecoder(EnvelopeCNNDecoder):
             weight_penalty=weight_penalty,
             validation_share=validation_share,
             refit=refit,
+            align=align,
+            augment=augment,
             seed=seed,
             verbose=verbose,
         )
@@ -153,9 +162,8 @@ class SVAEDecoder(EnvelopeCNNDecoder):
             raise unknown_name("class", str(label), names)
         return self.network_.sample(np.full(n, names.index(str(label)), np.int32), seed, noise).numpy()
 
-    def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:  # type: ignore[override]
-        super()._fit(X, targets, **options)
-        self.network_.centre_samples(in_batches(self.network_.encode, self.envelopes_.transform(X)), targets)
+    def _after_training(self, envelopes: Callable[[], np.ndarray], targets: np.ndarray) -> None:
+        self.network_.centre_samples(in_batches(self.network_.encode, envelopes()), targets)
 
     def _choose_filters(
         self, covariances: BandCovariances, targets: np.ndarray, unlabelled: np.ndarray, rng: np.random.Generator

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.signal import hilbert
 
+from eegbci_tf.data.lazy import selected
 from eegbci_tf.data.resampling import resample
+from eegbci_tf.preprocessing.alignment import Alignment
 from eegbci_tf.preprocessing.filters import as_matrix
 from eegbci_tf.svae.filter_bank import FilterBank
 
@@ -27,10 +29,12 @@ class Envelopes:
     scale: np.ndarray
 
     @classmethod
-    def fit(cls, bank: FilterBank, sfreq: float, X: np.ndarray) -> tuple["Envelopes", np.ndarray]:
-        """Learn the scale from training trials. Also returns those, transformed."""
+    def fit(
+        cls, bank: FilterBank, sfreq: float, X: np.ndarray, references: np.ndarray | None = None, recordings: Any = None
+    ) -> tuple["Envelopes", np.ndarray]:
+        """Learn the scale from training trials. Also returns those, transformed as by `transform_each`."""
         unscaled = cls(bank, sfreq, np.ones(bank.chosen.band.size * 2, np.float32))
-        envelopes = unscaled.transform(X)
+        envelopes = unscaled.transform_each(X, references, recordings)
         # A median, so that one artefact does not shrink all the rest.
         scale = np.maximum(np.median(envelopes.mean(axis=2), axis=0), 1e-6)
         return replace(unscaled, scale=scale), envelopes / scale[:, None]
@@ -47,6 +51,19 @@ class Envelopes:
             # The anti-aliasing filter can ring below zero.
             out[start : start + _TRIALS_AT_ONCE] = np.maximum(self._slow_down(amplitudes), 0) / self.scale[:, None]
         return out
+
+    def transform_each(self, X: np.ndarray, references: np.ndarray | None, recordings: np.ndarray) -> np.ndarray:
+        """`transform`, with each trial aligned by `references[recordings]` if there are any."""
+        if references is None:
+            return self.transform(X)
+        out = np.empty((len(X), *self.shape(X.shape[2])), np.float32)
+        for number in np.unique(recordings):
+            own = recordings == number
+            out[own] = self.aligned(Alignment(references[number])).transform(selected(X, own))
+        return out
+
+    def aligned(self, alignment: Alignment | None) -> "Envelopes":
+        return replace(self, bank=replace(self.bank, alignment=alignment))
 
     def graph(self, eeg: Any) -> Any:
         """`transform` on a TensorFlow tensor. Its matrices are derived from the same code."""

@@ -1,15 +1,19 @@
 """The base of the two recipes that train a network on envelopes."""
 
+import copy
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from eegbci_tf.data.lazy import selected
+from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding import networks
-from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.decoding.trial_network import TrialNetworkDecoder
 from eegbci_tf.errors import SettingError, require_fraction, require_integer, require_positive
+from eegbci_tf.preprocessing.alignment import Alignment
+from eegbci_tf.preprocessing.augmentation import Augmentation
 from eegbci_tf.preprocessing.threads import one_blas_thread
 from eegbci_tf.svae.envelope import Envelopes
 from eegbci_tf.svae.filter_bank import BandCovariances, FilterBank, Settings
@@ -21,11 +25,12 @@ if TYPE_CHECKING:
 _MIN_VALIDATION_TRIALS = 8
 
 
-class EnvelopeDecoder(Decoder):
+class EnvelopeDecoder(TrialNetworkDecoder):
     """FBCSP envelopes and a network, whose epoch is chosen on validation trials.
 
     Those are `fit`'s `validation_data`, or else a share of the labelled trials. They are kept from the
     spatial filters too, or they would look far easier than new trials. `fit` also takes `callbacks`.
+    Alignment works in each band, and augmentation on the envelopes.
 
     Args:
         envelope_sfreq: The envelopes' rate.
@@ -41,16 +46,12 @@ class EnvelopeDecoder(Decoder):
         history_: The log of the training in which the epoch was chosen.
     """
 
-    uses_tensorflow = True
-    takes_validation_data = True
-    streams = True
+    # An envelope has no sign to flip.
+    augmentations = ("segments", "shift")
 
     envelope_sfreq: float
     max_sfreq: float
-    epochs: int
     patience: int
-    batch_size: int
-    learning_rate: float
     weight_penalty: float
     validation_share: float
     refit: bool
@@ -67,7 +68,6 @@ class EnvelopeDecoder(Decoder):
     def check_params(self) -> None:
         super().check_params()
         Settings.of(self)
-        networks.check_training_params(self)
         require_integer("patience", self.patience)
         require_positive("envelope_sfreq", self.envelope_sfreq)
         require_positive("weight_penalty", self.weight_penalty, or_zero=True)
@@ -78,6 +78,12 @@ class EnvelopeDecoder(Decoder):
     @property
     def filter_bank_(self) -> FilterBank:
         return self.envelopes_.bank
+
+    @property
+    def alignment_reference_(self) -> np.ndarray:  # type: ignore[override]
+        if self.filter_bank_.alignment is None:
+            raise AttributeError("Only a decoder trained with align=True has an alignment_reference_.")
+        return self.filter_bank_.alignment.reference
 
     @property
     def best_epoch_(self) -> int:
@@ -95,29 +101,48 @@ class EnvelopeDecoder(Decoder):
         envelopes = self.envelopes(X)
         return networks.in_batches(self.network_.encode, envelopes)
 
+    def _covariances(self, X: np.ndarray) -> np.ndarray:
+        return self.filter_bank_.covariances(X)
+
+    def _with_reference(self, reference: np.ndarray) -> Self:
+        moved = copy.copy(self)
+        moved.envelopes_ = self.envelopes_.aligned(Alignment(reference))
+        return moved
+
     def _fit(
         self,
         X: np.ndarray,
         targets: np.ndarray,
         validation_data: Any = None,
         callbacks: Sequence[Any] = (),
+        trials: Trials | None = None,
         **options: Any,
     ) -> None:
         self._reject_options(options)
-        rng = np.random.default_rng(self.seed)
+        rng, recordings = np.random.default_rng(self.seed), self._recordings(trials, len(X))
         with one_blas_thread():
             covariances = BandCovariances(X, self.input_.sfreq, Settings.of(self))
+            if self.aligns:
+                covariances.align(recordings)
         if validation_data is None:
             held_out = _stratified_share(targets, self.validation_share, rng)
-            validation = (selected(X, held_out), targets[held_out]) if held_out.any() else None
+            share = (selected(X, held_out), targets[held_out], covariances.references)
+            validation = share if held_out.any() else None
         else:
-            held_out, validation = np.zeros(len(X), dtype=bool), self._labelled_examples(validation_data)
+            # These are new trials, so they get the stored reference.
+            held_out, validation = np.zeros(len(X), dtype=bool), (*self._labelled_examples(validation_data), None)
         seeds = rng.integers(2**30, size=2).tolist()
 
         def train_on(used: np.ndarray, epochs: int, validation: Any, label: str) -> dict[str, list[float]]:
             with one_blas_thread():
                 bank = self._choose_filters(covariances, np.where(used, targets, -1), np.flatnonzero(targets < 0), rng)
-                self.envelopes_, inputs = Envelopes.fit(bank, self.envelope_sfreq, selected(X, used))
+                self.envelopes_, inputs = Envelopes.fit(
+                    bank, self.envelope_sfreq, selected(X, used), covariances.references, recordings[used]
+                )
+            if validation is not None:
+                signal, labels, references = validation
+                envelopes = self.envelopes_.transform_each(signal, references, recordings[held_out])
+                validation = envelopes, labels.astype(np.int32)
             self.network_ = self._new_network(float(np.mean(targets[used] >= 0)), seeds[0])
 
             from eegbci_tf.decoding.training import train
@@ -129,7 +154,8 @@ class EnvelopeDecoder(Decoder):
                 batch_size=int(self.batch_size),
                 learning_rate=float(self.learning_rate),
                 seed=seeds[1],
-                validation=validation and (self.envelopes_.transform(validation[0]), validation[1].astype(np.int32)),
+                augment=Augmentation.of(self.augment, targets[used], recordings[used]),
+                validation=validation,
                 patience=None if validation is None else int(self.patience),
                 own_loss=True,
                 # They may watch validation values, which a refit does not have.
@@ -140,6 +166,10 @@ class EnvelopeDecoder(Decoder):
         self.history_ = train_on(~held_out, int(self.epochs), validation, self.recipe)
         if self.refit and held_out.any():
             train_on(np.ones(len(X), dtype=bool), self.best_epoch_, None, f"{self.recipe}, on all trials")
+        self._after_training(lambda: self.envelopes_.transform_each(X, covariances.references, recordings), targets)
+
+    def _after_training(self, envelopes: Callable[[], np.ndarray], targets: np.ndarray) -> None:
+        """A last step, which can ask for the envelopes of all the training trials."""
 
     def _new_network(self, labelled_share: float, seed: int) -> "EnvelopeModel":
         networks.require_tensorflow_backend()
@@ -152,11 +182,13 @@ class EnvelopeDecoder(Decoder):
         return self.network_(self.envelopes_.graph(eeg))
 
     def _get_arrays(self) -> dict[str, np.ndarray]:
-        return self.filter_bank_.to_arrays() | {"scale": self.envelopes_.scale} | networks.get_weights(self.network_)
+        front_end = self.filter_bank_.to_arrays() | {"scale": self.envelopes_.scale} | self._alignment_arrays()
+        return front_end | networks.get_weights(self.network_)
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         bank = FilterBank.from_arrays(arrays, self.input_.sfreq, self.max_sfreq)
         self.envelopes_ = Envelopes(bank, self.envelope_sfreq, arrays["scale"])
+        self.envelopes_ = self.envelopes_.aligned(self._stored_alignment(arrays, len(bank.bands)))
         self.network_ = self._new_network(labelled_share=1.0, seed=0)
         networks.set_weights(self.network_, arrays)
 

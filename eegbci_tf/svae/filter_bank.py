@@ -1,7 +1,7 @@
 """The filter bank and its chosen spatial filters, applied to unfiltered trials (section 3.2)."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from eegbci_tf.data.row_files import computed
 from eegbci_tf.errors import SettingError, listed, require_fraction, require_integer, require_positive, warn
+from eegbci_tf.preprocessing.alignment import Alignment, each_aligned, references_of, square_root
 from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
 from eegbci_tf.preprocessing.front_end import FrontEnd
 from eegbci_tf.svae.csp import ChosenPairs, choose_pairs
@@ -57,6 +58,7 @@ class BandCovariances:
     Attributes:
         bands: `(bands, 2)`, those below the Nyquist frequency.
         values: For each band `(trials, channels, channels)`, on disk if the trials are. They can outweigh those.
+        references: After `align`, `(recordings, bands, channels, channels)`.
     """
 
     def __init__(self, X: np.ndarray, sfreq: float, settings: Settings) -> None:
@@ -65,6 +67,14 @@ class BandCovariances:
         self.bands = np.array(_below_nyquist(settings.bands, rate), dtype=float)
         self.front_end, centred = FrontEnd.fit(X, sfreq, None, settings.max_sfreq)
         self.values = [computed(partial(_covariances, rate, band), centred) for band in self.bands]
+        self.references: np.ndarray | None = None
+
+    def align(self, recordings: np.ndarray) -> None:
+        """Whiten each band of each recording, so that the filters are chosen for what the recordings share."""
+        by_band = [references_of(values, recordings) for values in self.values]
+        for band, references in enumerate(by_band):
+            self.values[band] = each_aligned(self.values[band], references, recordings, are_covariances=True)
+        self.references = np.stack(by_band, axis=1)
 
     def choose(self, targets: np.ndarray, n_classes: int) -> "FilterBank":
         """The filter bank learnt from the trials whose target is not -1."""
@@ -76,16 +86,25 @@ class BandCovariances:
             n_chosen=self.settings.selected_pairs,
             shrinkage=self.settings.shrinkage,
         )
-        return FilterBank(self.front_end, self.bands, chosen)
+        if self.references is None:
+            return FilterBank(self.front_end, self.bands, chosen)
+        alignment = Alignment.pooled(self.references)
+        on_scalp = chosen.patterns @ square_root(alignment.reference)[chosen.band]
+        return FilterBank(self.front_end, self.bands, replace(chosen, patterns=on_scalp), alignment)
 
 
 @dataclass(frozen=True, eq=False)
 class FilterBank:
-    """Turns unfiltered trials into the signals of the chosen filters, each in its own band."""
+    """Turns unfiltered trials into the signals of the chosen filters, each in its own band.
+
+    Attributes:
+        alignment: With a reference for each band, if the filters are for whitened channels.
+    """
 
     front_end: FrontEnd
     bands: np.ndarray
     chosen: ChosenPairs
+    alignment: Alignment | None = None
 
     @property
     def sfreq(self) -> float:
@@ -99,7 +118,7 @@ class FilterBank:
             filters: `(contrasts, chosen, ..., channels)`: `chosen.filters` or `chosen.band_filters`.
         """
         # Mixing first leaves a few signals to filter, not every channel in every band.
-        mixed = filters.reshape(-1, X.shape[1]) @ self.front_end.transform(X)
+        mixed = self._mixing(filters) @ self.front_end.transform(X)
         for band, rows in self._rows_by_band(filters):
             mixed[:, rows] = band_pass(mixed[:, rows], self.sfreq, band)
         return mixed.reshape(len(X), *filters.shape[:-1], -1)
@@ -109,7 +128,7 @@ class FilterBank:
         import tensorflow as tf
 
         centred = self.front_end.graph(tf.cast(eeg, tf.float64))
-        n_times, flat = centred.shape[-1], filters.reshape(-1, filters.shape[-1])
+        n_times, flat = centred.shape[-1], self._mixing(filters)
         parts, order = [], list[int]()
         for band, rows in self._rows_by_band(filters):
             matrix = as_matrix(partial(band_pass, sfreq=self.sfreq, band=band), n_times)
@@ -117,6 +136,11 @@ class FilterBank:
             order.extend(rows)
         signals = tf.gather(tf.concat(parts, axis=1), np.argsort(order), axis=1)
         return tf.reshape(signals, (-1, *filters.shape[:-1], n_times))
+
+    def covariances(self, X: np.ndarray) -> np.ndarray:
+        """`(trials, bands, channels, channels)`, before alignment."""
+        centred = self.front_end.transform(X)
+        return np.stack([_covariances(self.sfreq, band, centred) for band in self.bands], axis=1)
 
     def features(self, X: np.ndarray) -> np.ndarray:
         """Log relative variances, `(trials, contrasts, chosen * 2)`."""
@@ -136,6 +160,13 @@ class FilterBank:
     def from_arrays(cls, arrays: dict[str, np.ndarray], sfreq: float, max_sfreq: float) -> "FilterBank":
         chosen = ChosenPairs(*(arrays[f"chosen/{field.name}"] for field in fields(ChosenPairs)))
         return cls(FrontEnd(sfreq, None, max_sfreq, arrays["gains"]), arrays["bands"], chosen)
+
+    def _mixing(self, filters: np.ndarray) -> np.ndarray:
+        """The filters as `(rows, channels)`, each with its band's whitening folded in."""
+        if self.alignment is not None:
+            by_pair = filters.reshape(*self.chosen.band.shape, -1, filters.shape[-1])
+            filters = by_pair @ self.alignment.whitener[self.chosen.band]
+        return filters.reshape(-1, filters.shape[-1])
 
     def _rows_by_band(self, filters: np.ndarray) -> Iterator[tuple[Band, np.ndarray]]:
         band_of_row = np.repeat(self.chosen.band.ravel(), np.prod(filters.shape[2:-1]))
