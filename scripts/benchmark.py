@@ -12,6 +12,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import benchmark_brain_typing
+import benchmark_litert
 import benchmark_reading
 import benchmark_streaming
 import benchmark_studies
@@ -53,6 +54,7 @@ SUITES = {
 # Each prints its own tables for a number of rounds, and returns whether its targets are met.
 OTHER_SUITES = {
     "brain-typing": benchmark_brain_typing.run,
+    "litert": benchmark_litert.run,
     "reading": benchmark_reading.run,
     "streaming": benchmark_streaming.run,
     "studies": benchmark_studies.run,

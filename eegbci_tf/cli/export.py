@@ -12,19 +12,25 @@ from eegbci_tf.errors import unknown_name
 
 def export(
     file: options.DecoderFile,
-    out: Annotated[Path, typer.Option(metavar="PATH", help="The folder to write.")],
-    export_format: Annotated[str, typer.Option("--format", metavar="NAME", help="What to write.")] = "savedmodel",
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="The folder to write; for litert, a file such as s7.tflite.")
+    ],
+    export_format: Annotated[
+        str, typer.Option("--format", metavar="NAME", help="savedmodel or litert.")
+    ] = "savedmodel",
     as_json: options.Json = False,
 ) -> None:
-    """Write a decoder, with its preprocessing, as a model that needs only TensorFlow."""
+    """Write a decoder, with its preprocessing, as a model that needs only TensorFlow, or only LiteRT."""
     from eegbci_tf.decoding.decoder import EXPORT_FORMATS
     from eegbci_tf.decoding.export import require_export_target
+    from eegbci_tf.decoding.litert import require_litert_target
     from eegbci_tf.recipes import load_decoder, saved_recipe
 
     if export_format not in EXPORT_FORMATS:
         raise unknown_name("export format", export_format, EXPORT_FORMATS)
     saved_recipe(file)
-    require_export_target(out)
+    is_litert = export_format == "litert"
+    out_path = (require_litert_target if is_litert else require_export_target)(out)
     start_tensorflow()
     decoder = load_decoder(file)
     decoder.export(out, export_format)
@@ -39,6 +45,7 @@ def export(
         }
         output.say_json({"out": str(out), "format": export_format, **signature})
         return
-    output.say(f"Wrote the SavedModel {out}{', trained on simulated data' if spec.simulated else ''}.")
+    written = f"LiteRT model {out} ({out_path.stat().st_size / 1e6:.1f} MB)" if is_litert else f"SavedModel {out}"
+    output.say(f"Wrote the {written}{', trained on simulated data' if spec.simulated else ''}.")
     output.say(f"  eeg: float32 (batch, {spec.n_channels}, {spec.n_times}), unfiltered, in volts, at {spec.sfreq:g} Hz")
     output.say(f"  probabilities: (batch, {len(decoder.classes_)}) for {', '.join(map(str, decoder.classes_))}")

@@ -19,6 +19,7 @@ from eegbci_tf.decoding.export import write_saved_model
 from eegbci_tf.decoding.following import Follower
 from eegbci_tf.decoding.input_spec import InputSpec
 from eegbci_tf.decoding.labels import encode_labels, training_trials, without_minus_one
+from eegbci_tf.decoding.litert import write_litert
 from eegbci_tf.decoding.storage import write_decoder_file
 from eegbci_tf.errors import (
     DataError,
@@ -33,7 +34,7 @@ from eegbci_tf.errors import (
 from eegbci_tf.files import PathLike
 from eegbci_tf.preprocessing.alignment import mean_covariance
 
-EXPORT_FORMATS = ("savedmodel",)
+EXPORT_FORMATS = ("savedmodel", "litert")
 
 
 class NotTrainedError(EegbciError, NotFittedError):
@@ -101,6 +102,10 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         """Restore the state that `_fit` leaves, from `_get_arrays`'s result."""
+
+    def _float32_graph(self, eeg: Any) -> Any:
+        """`_graph` for LiteRT, which has no float64."""
+        return self._graph(eeg)
 
     def _more_signatures(self) -> dict[str, Callable[[Any], Any]]:
         """Further functions like `_graph`, which the SavedModel offers under these names."""
@@ -260,7 +265,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         return decoder
 
     def export(self, path: PathLike, format: str = "savedmodel") -> None:
-        """Write a SavedModel, preprocessing included, that needs nothing but TensorFlow."""
+        """Write a model, preprocessing included: a SavedModel's folder, or for "litert" one `.tflite` file."""
         self._require_fitted()
         if format not in EXPORT_FORMATS:
             raise unknown_name("export format", format, EXPORT_FORMATS)
@@ -276,7 +281,13 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
             "trained_on_simulated_data": spec.simulated,
         }
         shape = (spec.n_channels, None if self.takes_any_length else spec.n_times)
-        write_saved_model(path, self._graph, shape, metadata, self._more_signatures())
+        if format == "savedmodel":
+            write_saved_model(path, self._graph, shape, metadata, self._more_signatures())
+            return
+        noise = np.random.default_rng(0).normal(0, spec.amplitude, (8, spec.n_channels, spec.n_times))
+        # Quiet trials too, since a sure answer would hide a fault.
+        trials = (noise * np.geomspace(0.05, 1, 8)[:, None, None]).astype(np.float32)
+        write_litert(path, self._float32_graph, shape, metadata, (trials, self._predict_proba(trials)))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -40,7 +40,7 @@ def start_tensorflow() -> None:
 
 
 @contextmanager
-def filtered_stderr() -> Iterator[None]:
+def filtered_stderr(*, drop_all: bool = False) -> Iterator[None]:
     """Hold back standard error, then pass on all but chatter. TensorFlow's C++ writes to it directly."""
     sys.stderr.flush()
     original = os.dup(2)
@@ -54,5 +54,5 @@ def filtered_stderr() -> Iterator[None]:
             os.close(original)
             held.seek(0)
             for line in held.read().decode(errors="replace").splitlines():
-                if not _CHATTER.search(line):
+                if not drop_all and not _CHATTER.search(line):
                     print(line, file=sys.stderr)

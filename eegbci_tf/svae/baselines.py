@@ -54,12 +54,15 @@ class _ParzenDecoder(Decoder):
         logs = [model.predict_log_proba(features[:, index]) for index, model in enumerate(self.classifiers_)]
         return softmax(np.stack(_class_columns(logs), axis=1), axis=1)
 
-    def _graph(self, eeg: Any) -> Any:
+    def _graph(self, eeg: Any, dtype: str = "float64") -> Any:
         import tensorflow as tf
 
-        features = self.filter_bank_.features_graph(eeg)
+        features = self.filter_bank_.features_graph(eeg, dtype)
         logs = [model.graph(features[:, index]) for index, model in enumerate(self.classifiers_)]
         return tf.nn.softmax(tf.stack(_class_columns(logs), axis=1))
+
+    def _float32_graph(self, eeg: Any) -> Any:
+        return self._graph(eeg, "float32")
 
     def _get_arrays(self) -> dict[str, np.ndarray]:
         return self.filter_bank_.to_arrays() | {"features": self.features_, "targets": self.targets_}

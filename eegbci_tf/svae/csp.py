@@ -80,7 +80,7 @@ class ChosenPairs:
         if self.relative:
             variances /= tf.reduce_sum(variances, axis=(-2, -1), keepdims=True)
         logs = tf.reshape(tf.math.log(variances), (-1, np.prod(variances.shape[1:])))
-        return tf.gather(logs, self._feature_columns(), axis=1)
+        return tf.gather(logs, self._feature_columns().astype(np.int32), axis=1)
 
     def _feature_columns(self) -> np.ndarray:
         columns = np.arange(self.band_filters[..., 0].size).reshape(self.band_filters.shape[:-1])

@@ -65,11 +65,11 @@ class Envelopes:
     def aligned(self, alignment: Alignment | None) -> "Envelopes":
         return replace(self, bank=replace(self.bank, alignment=alignment))
 
-    def graph(self, eeg: Any) -> Any:
+    def graph(self, eeg: Any, dtype: str = "float64") -> Any:
         """`transform` on a TensorFlow tensor. Its matrices are derived from the same code."""
         import tensorflow as tf
 
-        signals = self.bank.signals_graph(eeg, self.bank.chosen.filters)
+        signals = self.bank.signals_graph(eeg, self.bank.chosen.filters, dtype)
         n_times = signals.shape[-1]
         real = tf.reshape(tf.cast(signals, tf.float32), (-1, len(self.scale), n_times))
         imaginary = real @ as_matrix(lambda rows: hilbert(rows).imag, n_times)

@@ -181,6 +181,9 @@ class EnvelopeDecoder(TrialNetworkDecoder):
     def _graph(self, eeg: Any) -> Any:
         return self.network_(self.envelopes_.graph(eeg))
 
+    def _float32_graph(self, eeg: Any) -> Any:
+        return self.network_(self.envelopes_.graph(eeg, "float32"))
+
     def _get_arrays(self) -> dict[str, np.ndarray]:
         front_end = self.filter_bank_.to_arrays() | {"scale": self.envelopes_.scale} | self._alignment_arrays()
         return front_end | networks.get_weights(self.network_)

@@ -123,18 +123,18 @@ class FilterBank:
             mixed[:, rows] = band_pass(mixed[:, rows], self.sfreq, band)
         return mixed.reshape(len(X), *filters.shape[:-1], -1)
 
-    def signals_graph(self, eeg: Any, filters: np.ndarray) -> Any:
-        """`signals` on a TensorFlow tensor, in float64, since CSP amplifies what rounding leaves."""
+    def signals_graph(self, eeg: Any, filters: np.ndarray, dtype: str = "float64") -> Any:
+        """`signals` on a TensorFlow tensor. By default in float64, since CSP amplifies what rounding leaves."""
         import tensorflow as tf
 
-        centred = self.front_end.graph(tf.cast(eeg, tf.float64))
+        centred = self.front_end.graph(tf.cast(eeg, dtype))
         n_times, flat = centred.shape[-1], self._mixing(filters)
         parts, order = [], list[int]()
         for band, rows in self._rows_by_band(filters):
             matrix = as_matrix(partial(band_pass, sfreq=self.sfreq, band=band), n_times)
-            parts.append(tf.matmul(flat[rows], centred) @ tf.cast(matrix, tf.float64))
+            parts.append(tf.constant(flat[rows], dtype) @ centred @ tf.cast(matrix, dtype))
             order.extend(rows)
-        signals = tf.gather(tf.concat(parts, axis=1), np.argsort(order), axis=1)
+        signals = tf.gather(tf.concat(parts, axis=1), np.argsort(order).astype(np.int32), axis=1)
         return tf.reshape(signals, (-1, *filters.shape[:-1], n_times))
 
     def covariances(self, X: np.ndarray) -> np.ndarray:
@@ -146,11 +146,12 @@ class FilterBank:
         """Log relative variances, `(trials, contrasts, chosen * 2)`."""
         return self.chosen.features(np.mean(self.signals(X, self.chosen.band_filters) ** 2, axis=-1))
 
-    def features_graph(self, eeg: Any) -> Any:
+    def features_graph(self, eeg: Any, dtype: str = "float64") -> Any:
         """`features` on a TensorFlow tensor."""
         import tensorflow as tf
 
-        return self.chosen.features_graph(tf.reduce_mean(self.signals_graph(eeg, self.chosen.band_filters) ** 2, -1))
+        signals = self.signals_graph(eeg, self.chosen.band_filters, dtype)
+        return self.chosen.features_graph(tf.reduce_mean(signals**2, -1))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         chosen = {f"chosen/{name}": array for name, array in asdict(self.chosen).items()}

@@ -56,7 +56,8 @@ class TimeConvolution(_AlongTime):
         after = (self.n_out - 1) * self.stride + self.size - self.offset - n_times
         frames = tf.pad(signal, [(0, 0), (0, 0), (self.offset, after), (0, 0)])
         if self.size != self.stride:
-            frames = tf.gather(frames, np.arange(self.n_out)[:, None] * self.stride + np.arange(self.size), axis=2)
+            taps = np.arange(self.n_out)[:, None] * self.stride + np.arange(self.size)
+            frames = tf.gather(frames, taps.astype(np.int32), axis=2)
         out = tf.reshape(frames, (-1, self.size * maps_in)) @ tf.reshape(self.kernel, (-1, self.maps))
         return tf.reshape(out + self.bias, (-1, rows, self.n_out, self.maps))
 

@@ -57,7 +57,7 @@ class ParzenNaiveBayes(ClassifierMixin, BaseEstimator):
         return self.classes_[likeliest]
 
     def graph(self, X: Any) -> Any:
-        """`predict_log_proba` on a float64 TensorFlow tensor."""
+        """`predict_log_proba` on a TensorFlow tensor."""
         import tensorflow as tf
 
         densities = [
