@@ -8,7 +8,6 @@ look like coin tosses. So the text changes only after a yes, whose class is draw
 the screen cannot expect to gain from such a bet, whatever it is like, and `intent` keeps the winnings in bits.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,12 +17,13 @@ import numpy as np
 
 from eegbci_tf.errors import DataError, SettingError, listed, unknown_name
 from eegbci_tf.speller.belief import Belief
+from eegbci_tf.speller.drift import Drift
 from eegbci_tf.speller.language import SEPARATORS, Language
+from eegbci_tf.speller.questions import Question
 from eegbci_tf.speller.typed_text import Speller
 
 # Left to right on the page. Other classes go in the middle.
 _SIDES = {"left": -1, "right": 1}
-_SIGNS = str.maketrans({" ": "␣", "\n": "⏎"})
 # One answer never rules a group out.
 _LEAST_LIKELIHOOD, _CERTAIN = 1e-3, 1e-6
 _LONGEST_TENTATIVE, _MAX_NODES = 16, 400
@@ -36,33 +36,25 @@ class Rules:
     Attributes:
         tolerance: How far a group's probability may be from equal, as a share of it, for a shorter label.
         propose, commit: The probabilities at which a change is put to the user, and at which it is made.
-        shortest: Words wait until they fill this many characters, or end a sentence, and are confirmed together.
         intent_needed: The bits of evidence that somebody is answering, without which nothing changes.
         intent_spent, intent_kept: Each change uses up so many bits, and at most so many spare ones are kept.
         intent_lost: Below this the tentative text is dropped, and `intent` goes back half way to 0.
         undo: The least probability that the last word is wrong, just after it is typed.
+        shuffle: Deal the ranges to the classes at random. In fixed places they are easier to read, but a belief that
+            has overshot then needs one class again and again, and never returns if that class is the weaker.
+        drift_memory: With `shuffle`, over how many answers a lean towards one class is followed; 0 for never.
     """
 
     tolerance: float = 0.15
-    propose: float = 0.85
+    propose: float = 0.65
     commit: float = 0.97
-    shortest: int = 1
-    intent_needed: float = 4.0
+    intent_needed: float = 5.0
     intent_spent: float = 0.5
     intent_kept: float = 1.0
     intent_lost: float = -5.0
     undo: float = 0.005
-
-
-@dataclass(frozen=True)
-class _Question:
-    """For `pick`, where each group starts (`None` is deleting); else the `change` and the class that says yes."""
-
-    kind: str
-    shares: list[float]
-    starts: Sequence[str | None] = ()
-    change: str = ""
-    yes: int = 0
+    shuffle: bool = True
+    drift_memory: float = 60.0
 
 
 class AdaptiveSpeller(Speller):
@@ -72,7 +64,7 @@ class AdaptiveSpeller(Speller):
         classes: One for each group, such as `Profile.reliable`.
         language: A code such as "en", or a `Language`.
         phrases: The user's own, with a code.
-        seed: For the side on which yes appears.
+        seed: For the places of the groups.
 
     Attributes:
         intent: Bits of evidence that the signal follows the screen.
@@ -80,7 +72,7 @@ class AdaptiveSpeller(Speller):
 
     mode = "adaptive"
     _belief: Belief
-    _question: _Question
+    _question: Question
     # The probability that the typed text is wrong.
     _undo: float
 
@@ -100,13 +92,14 @@ class AdaptiveSpeller(Speller):
         self.language = language if isinstance(language, Language) else Language(language, phrases)
         self.text, self.rules, self.intent = text, rules or Rules(), 0.0
         self._names = sorted(self.classes, key=lambda name: _SIDES.get(name.lower().replace("-", "_").split("_")[0], 0))
-        self._seed, self._n_checks = seed, 0
+        self._seed, self._n_answers = seed, 0
         self._recent_yes: list[int] = []
+        self._drift = Drift(len(self.classes), self.rules.drift_memory * self.rules.shuffle)
         self._start_afresh()
 
     def update(self, likelihoods: Mapping[str, float] | Sequence[float] | np.ndarray) -> None:
         """Take one window's likelihood under each class, by name or in the order of `classes`. Any scale will do."""
-        self._answer(self._checked(likelihoods), by_helper=False)
+        self._answer(self._drift.corrected(self._checked(likelihoods)), by_helper=False)
 
     def choose(self, name: str) -> None:
         if name not in self._names:
@@ -121,50 +114,33 @@ class AdaptiveSpeller(Speller):
     def wanted(self, target: str) -> str:
         """The class that a person who means to write `target`, and then nothing more, imagines now."""
         question, is_right = self._question, target.startswith(self.text) or self.text.rstrip() == target.rstrip()
+        self.language.require_typable(target[len(self.text) :])
         rest = target[len(self.text) :].ljust(2 * _LONGEST_TENTATIVE, "\n")
         if question.kind == "pick":
             order = self._belief.order
             begun = [is_right and start is not None and order(start) <= order(rest) for start in question.starts]
-            return self._names[sum(begun)]
+            return self._name_of(sum(begun))
         agrees = not is_right if question.kind == "delete" else is_right and rest.startswith(question.change)
-        return self._names[question.yes if agrees else question.yes - 1]
+        return self._name_of(0 if agrees else 1)
 
     def view(self) -> dict[str, Any]:
-        question = self._question
-        if question.kind == "pick":
-            prompt, choices = "Where in the alphabet is what you want to write next?", self._ranges()
-        else:
-            prompt = f"{question.kind.capitalize()} “{question.change.strip(' ').translate({10: '⏎'}) or '␣'}”?"
-            labels = ["Yes" if index == question.yes else "No" for index in range(len(self._names))]
-            choices = [{"label": label, "examples": []} for label in labels]
+        question, needed = self._question, self.rules.intent_needed
+        groups = question.groups(self._belief, can_delete=bool(self.text))
+        choices = {
+            self._name_of(group): {**shown, "probability": question.shares[group]} for group, shown in enumerate(groups)
+        }
         return {
             "mode": self.mode,
             "text": self.text,
             "tentative": question.change if question.kind == "type" else self.tentative,
             "question": question.kind,
-            "prompt": prompt,
-            "intent": min(max(self.intent / self.rules.intent_needed, 0.0), 1.0) if self.rules.intent_needed > 0 else 1,
-            "choices": [
-                {"name": name, **choice, "probability": share}
-                for name, choice, share in zip(self._names, choices, question.shares, strict=True)
-            ],
+            "prompt": question.prompt(),
+            "intent": 1.0 if self.intent >= needed else max(self.intent, 0) / (needed or 1),
+            "choices": [{"name": name, **choices[name]} for name in self._names],
         }
 
-    def _ranges(self) -> list[dict[str, Any]]:
-        starts, tentative = self._question.starts, self.tentative
-        settled = tentative[: tentative.rfind(" ") + 1]
-        choices = []
-        for index, (start, stop) in enumerate(itertools.pairwise([*starts, None])):
-            first, last = (text.translate(_SIGNS) if text else None for text in (start, stop))
-            if index == 0 and stop == "":
-                label, examples = "Delete", []
-            else:
-                parts = [f"from {first}"] * bool(first) + [f"before {last}"] * bool(last)
-                label = ", ".join(parts) or "Go on"
-                examples = self._belief.words_between(start or "", stop, settled, 3)
-            deletes = index == 0 and bool(self.text)
-            choices.append({"label": label, "from": start, "before": stop, "deletes": deletes, "examples": examples})
-        return choices
+    def _name_of(self, group: int) -> str:
+        return self._names[(group + self._question.turn) % len(self._names)]
 
     def _checked(self, likelihoods: Any) -> np.ndarray:
         """In the page's order, with a largest value of 1."""
@@ -183,21 +159,23 @@ class AdaptiveSpeller(Speller):
 
     def _answer(self, likelihoods: np.ndarray, *, by_helper: bool) -> None:
         question, rules = self._question, self.rules
+        likelihoods = np.roll(likelihoods, -question.turn)
+        self._n_answers += 1
         if question.kind == "pick":
             total = 1.0
             for index, start in enumerate(question.starts[1:]):
                 total *= self._belief.weigh_before(start or "", likelihoods[index] / likelihoods[index + 1])
             self._weigh_undo(likelihoods[0], likelihoods[-1] * total)
         else:
-            yes, no = likelihoods[question.yes], np.delete(likelihoods, question.yes).mean()
+            yes, no = likelihoods[0], likelihoods[1:].mean()
             if question.kind == "delete":
                 self._weigh_undo(yes, no)
             else:
                 self._weigh_undo(no, no * self._belief.weigh_prefix(question.change, yes / no))
-            expected = question.shares[question.yes]
+            expected = question.shares[0]
             if not by_helper:
                 self.intent += math.log2((expected * yes + (1 - expected) * no) / likelihoods.mean())
-            self._n_checks, self._recent_yes = self._n_checks + 1, [*self._recent_yes[-1:], question.yes]
+            self._recent_yes = [*self._recent_yes[-1:], question.turn]
             is_meant = yes > no and (by_helper or self.intent >= rules.intent_needed)
             if is_meant and self._probability(question.kind, question.change) >= rules.commit:
                 self._change(question)
@@ -217,7 +195,7 @@ class AdaptiveSpeller(Speller):
     def _probability(self, kind: str, change: str) -> float:
         return self._undo if kind == "delete" else (1 - self._undo) * self._belief.probability(change)
 
-    def _change(self, question: _Question) -> None:
+    def _change(self, question: Question) -> None:
         if question.kind == "type":
             self._undo = max(1 - self._probability("type", question.change), self.rules.undo)
             self.text += question.change
@@ -228,34 +206,22 @@ class AdaptiveSpeller(Speller):
             # A mistake may well lie further back.
             self._undo = 0.2 if self.text else 0.0
 
-    def _ask(self) -> _Question:
-        n_groups = len(self._names)
-        kind, change = ("delete", _last_word(self.text)) if self._undo >= self.rules.propose else ("type", self._ripe())
-        if change:
-            # Never one class three times running, so that a stuck decoder cannot be lucky.
-            allowed = [index for index in range(n_groups) if self._recent_yes != [index, index]]
-            yes = allowed[np.random.default_rng([self._seed, self._n_checks]).integers(len(allowed))]
-            share = self._probability(kind, change)
-            shares = [share if index == yes else (1 - share) / (n_groups - 1) for index in range(n_groups)]
-            return _Question(kind, shares, change=change, yes=yes)
-        starts: list[str | None] = [None]
-        edges, going_on = [0.0], 1 - self._undo
-        for remaining in range(n_groups, 1, -1):
-            size = (1 - edges[-1]) / remaining
-            start, below = self._belief.boundary(
-                (edges[-1] + size - self._undo) / going_on, self.rules.tolerance * size / going_on
-            )
-            starts.append(start)
-            edges.append(self._undo + going_on * below)
-        return _Question("pick", np.diff([*edges, 1.0]).tolist(), starts)
+    def _ask(self) -> Question:
+        n_groups, rules = len(self._names), self.rules
+        chance = np.random.default_rng([self._seed, self._n_answers])
+        kind, change = ("delete", _last_word(self.text)) if self._undo >= rules.propose else ("type", self._ripe())
+        if not change:
+            turn = int(chance.integers(n_groups)) if rules.shuffle else 0
+            return Question.pick(self._belief, self._undo, n_groups, turn, rules.tolerance)
+        # Never one class three times running, so that a stuck decoder cannot be lucky.
+        allowed = [place for place in range(n_groups) if self._recent_yes != [place, place]]
+        return Question.confirm(kind, change, self._probability(kind, change), n_groups, int(chance.choice(allowed)))
 
     def _ripe(self) -> str:
         """The part of the tentative text that is worth confirming: whole words, unless one is very long."""
         tentative = self.tentative
         words = tentative[: max(map(tentative.rfind, SEPARATORS)) + 1]
-        if len(words) >= self.rules.shortest or set(words) & set(".?!\n"):
-            return words
-        return tentative if len(tentative) >= _LONGEST_TENTATIVE else ""
+        return words or (tentative if len(tentative) >= _LONGEST_TENTATIVE else "")
 
     def _start_afresh(self) -> None:
         self._belief = Belief(self.language, self.text)
@@ -268,18 +234,22 @@ class AdaptiveSpeller(Speller):
             "belief": self._belief.state(),
             "undo": self._undo,
             "intent": self.intent,
-            "checks": [self._n_checks, *self._recent_yes],
+            "checks": [self._n_answers, *self._recent_yes],
+            "classes": self._names,
+            "drift": self._drift.state(),
         }
 
     def _resume(self, progress: dict[str, Any]) -> None:
         undo, intent = float(progress["undo"]), float(progress["intent"])
-        n_checks, *recent_yes = map(int, progress["checks"])
+        n_answers, *recent_yes = map(int, progress["checks"])
         if progress["alphabet"] != self.language.alphabet or not (
-            0 <= undo < 1 and abs(intent) < 1e3 and n_checks >= 0
+            0 <= undo < 1 and abs(intent) < 1e3 and n_answers >= 0
         ):
             raise ValueError("the evidence does not apply")
         self._belief.restore(progress["belief"])
-        self._undo, self.intent, self._n_checks, self._recent_yes = undo, intent, n_checks, recent_yes
+        if progress.get("classes") == self._names:
+            self._drift.restore(progress["drift"])
+        self._undo, self.intent, self._n_answers, self._recent_yes = undo, intent, n_answers, recent_yes
         self._question = self._ask()
 
 

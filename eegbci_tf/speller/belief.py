@@ -1,16 +1,16 @@
 """A probability for every text that may come next, kept as a tree that grows only where evidence has split it."""
 
-import heapq
 from typing import Any
 
 import numpy as np
 
-from eegbci_tf.speller.language import CONTEXT, Language
+from eegbci_tf.speller.language import CONTEXT, SEPARATORS, Language
 
 # No character is ever ruled out.
 _LEAST = 1e-12
 # A boundary between groups is read at a glance, so it stays this short.
 MAX_DEPTH = 24
+_LEAST_EXAMPLE = 1e-3
 
 
 class Belief:
@@ -77,29 +77,25 @@ class Belief:
         self._context = (self._context + prefix)[-CONTEXT:]
         self._nodes = {key[len(prefix) :]: shares for key, shares in self._nodes.items() if key.startswith(prefix)}
 
-    def words_between(self, first: str, stop: str | None, start: str, count: int) -> list[str]:
-        """The likeliest continuations in a range, up to the end of the word that follows `start`."""
-        order, alphabet = self.order, self.language.alphabet
-        low, high = order(first), None if stop is None else order(stop)
-        found: list[str] = []
-        heap = [(-1.0, start)]
-        for _ in range(12 * count):
-            if not heap or len(found) == count:
-                break
-            mass, prefix = heapq.heappop(heap)
-            if len(prefix) > len(start) + 1 and prefix[-1] == " ":
-                found.append(prefix[:-1])
-                continue
-            shares, key = self.after(prefix), order(prefix)
-            begin = low[len(key)] if len(low) > len(key) and low[: len(key)] == key else 0
-            end = len(alphabet)
-            if high is not None and len(high) > len(key) and high[: len(key)] == key:
-                end = high[len(key)] + (len(high) > len(key) + 1)
-            if key < low[: len(key)] or (high is not None and key >= high):
-                continue
-            for index in (begin + np.argsort(-shares[begin:end])[:4]).tolist():
-                heapq.heappush(heap, (mass * shares[index], prefix + alphabet[index]))
-        return found
+    def examples(self, first: str, stop: str | None, count: int) -> list[str]:
+        """Likely continuations, each up to a word's end, that lie wholly from `first` to before `stop`."""
+        alphabet, low, high = self.language.alphabet, self.order(first), None if stop is None else self.order(stop)
+        # The range is made of the branches that leave the paths to its two ends.
+        branches = []
+        for prefix in sorted({end[:depth] for end in (first, stop or "") for depth in range(max(len(end), 1))}):
+            key, shares = self.order(prefix), self.probability(prefix) * self.after(prefix)
+            begin = low[len(key)] + (len(low) > len(key) + 1) if first.startswith(prefix) and first != prefix else 0
+            end = high[len(key)] if high is not None and len(high) > len(key) and high[: len(key)] == key else None
+            for index in (begin + np.argsort(-shares[begin:end])[: count + 1]).tolist():
+                if low <= [*key, index] and (high is None or [*key, index] < high):
+                    branches.append((shares[index], prefix + alphabet[index]))
+        words: dict[str, float] = {}
+        for mass, text in sorted(branches, reverse=True)[: count + 2]:
+            while text[-1] not in SEPARATORS and len(text) < 2 * MAX_DEPTH:
+                shares = self.after(text)
+                mass, text = mass * shares.max(), text + alphabet[shares.argmax()]
+            words[text] = mass
+        return [text for text in sorted(words, key=lambda text: -words[text])[:count] if words[text] > _LEAST_EXAMPLE]
 
     def order(self, text: str) -> list[int]:
         """A key that sorts continuations."""

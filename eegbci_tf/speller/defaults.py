@@ -5,3 +5,5 @@ DEFAULT_RECIPE = "tangent"
 PAUSE_SECONDS = 1.0
 # Classes that stand for doing nothing.
 NO_INTENT = ("rest", "eyes-open", "idle")
+MODES = ("adaptive", "classic")
+N_SEEDS = 3

@@ -6,22 +6,21 @@ import unicodedata
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from eegbci_tf.errors import SettingError, listed, unknown_name
+from eegbci_tf.errors import SettingError, listed
+from eegbci_tf.speller.trigrams import N_WORDS, History, Trigrams, english_model, history_of
+from eegbci_tf.speller.vocabulary import dictionary_order, vocabulary
 
 # What follows a word, in the order in which the speller sorts it. A line's end comes first, as in a dictionary.
 SEPARATORS = {"\n": 0.03, " ": 0.88, ".": 0.04, ",": 0.025, "?": 0.015, "!": 0.005, ":": 0.002, "-": 0.003}
-_IN_EVERY_LANGUAGE = "'0123456789abcdefghijklmnopqrstuvwxyz"
-# wordfreq folds these away.
-_FOLDED_LETTERS = {"de": "ß", "el": "ς"}
-# These need an input method, or have no spaces between words.
-_WITHOUT_ALPHABET = ("ja", "ko", "zh")
-_N_WORDS, _N_WORDS_FOR_SPELLING, _RAREST_LETTER = 100_000, 10_000, 3e-5
+_N_WORDS_FOR_SPELLING = 10_000
 # Shares of the prior: words that no list has, any character at all, and the words of the user's phrases.
 _UNLISTED, _ANYTHING, _OWN_WORDS = 0.02, 0.002, 0.15
+# With trigrams: the share that ignores the words before, and how a sentence ends.
+_OUT_OF_CONTEXT = 0.08
+_ENDINGS = {"\n": 0.4, ".": 0.42, "?": 0.14, "!": 0.04}
 # The odds that one of the user's phrases starts a sentence, or starts within one.
 _PHRASE_ODDS, _INNER_PHRASE_ODDS = 0.5, 0.03
 # No more of the text than this is read, so the work does not grow with it.
@@ -40,28 +39,42 @@ class Language:
     Args:
         code: One of wordfreq's languages, such as "en" or "de".
         phrases: The user's own phrases, names or words. They become likelier, and their characters join the alphabet.
+        trigrams: For English, let the last two words count, if PocketSphinx is installed.
 
     Attributes:
         alphabet: Every character, in the order in which the speller sorts them.
+        sources: What the prior is made of, such as "wordfreq + trigrams".
     """
 
-    def __init__(self, code: str = "en", phrases: Iterable[str] = ()) -> None:
+    def __init__(self, code: str = "en", phrases: Iterable[str] = (), *, trigrams: bool = True) -> None:
         phrases = [phrases] if isinstance(phrases, str) else list(phrases)
         self.code = code
         self.phrases = sorted(line for phrase in phrases for line in normalised(phrase).splitlines() if line)
-        frequencies, letters = _vocabulary(code)
+        frequencies, letters = vocabulary(code)
         letters = letters | {char for char in "".join(self.phrases) if char.isprintable()} - set(SEPARATORS)
-        self.alphabet = "".join(SEPARATORS) + "".join(sorted(letters, key=_dictionary_order))
+        self.alphabet = "".join(SEPARATORS) + "".join(sorted(letters, key=dictionary_order))
         self.position = {char: index for index, char in enumerate(self.alphabet)}
         self._ends = np.array([SEPARATORS.get(char, 0.0) for char in self.alphabet])
         self._spelling = self._letter_pairs(itertools.islice(frequencies, _N_WORDS_FOR_SPELLING))
+        self._endings = np.array([_ENDINGS.get(char, 0.0) for char in self.alphabet])
+        self._pauses = self._ends * (self._endings == 0) / self._ends[self._endings == 0].sum()
+
         own = Counter(word for phrase in self.phrases for word in _words(phrase))
-        frequencies = dict(frequencies)
-        for word, count in own.items():
-            frequencies[word] = frequencies.get(word, 0) + _OWN_WORDS * count / max(own.total(), 20)
-        self._words = sorted(frequencies)
-        self._frequencies = np.array([frequencies[word] for word in self._words])
-        self._within_word = functools.lru_cache(4096)(self._after_stem)
+        self._words = sorted([*frequencies, *(own.keys() - frequencies.keys())])
+        self._frequencies = np.array([frequencies.get(word, 0) for word in self._words], np.float32)
+        self._own = np.zeros_like(self._frequencies)
+        self._own[self._rows(own)] = [_OWN_WORDS * count / max(own.total(), 20) for count in own.values()]
+        model = english_model() if trigrams and code == "en" else None
+        self._trigrams = model and Trigrams(model, list(itertools.islice(frequencies, N_WORDS)))
+        self._common = self._rows(self._trigrams.words if self._trigrams else ())
+        self._rare = self._frequencies.copy()
+        self._rare[self._common] = 0
+        self._rare /= self._rare.sum()
+        self.sources = "wordfreq" + " + trigrams" * bool(self._trigrams) + " + phrases" * bool(self.phrases)
+
+        self._after_stem = functools.lru_cache(4096)(self._weigh_stem)
+        self._branches = functools.lru_cache(4096)(self._find_branches)
+        self._word_shares = functools.lru_cache(8)(self._weigh_words)
 
     def next_character(self, text: str) -> np.ndarray:
         """`(alphabet,)`, the probability of each character after `text`."""
@@ -86,25 +99,47 @@ class Language:
 
     def _without_phrases(self, text: str) -> np.ndarray:
         stem = text[max(map(text.rfind, SEPARATORS)) + 1 :]
-        probabilities = self._within_word(stem)
+        probabilities = self._after_stem(history_of(text.removesuffix(stem)) if self._trigrams else (), stem)
         if stem or text[-1:] not in tuple(".,?!:"):
             return probabilities
         gap = np.zeros(len(self.alphabet))
         gap[[self.position[char] for char in " \n."]] = 0.7, 0.28, 0.02
         return 0.95 * gap + 0.05 * probabilities
 
-    def _after_stem(self, stem: str) -> np.ndarray:
-        """The listed words that start so, mixed with a word that is spelt letter by letter."""
-        listed_words = np.zeros(len(self.alphabet))
+    def _rows(self, words: Iterable[str]) -> np.ndarray:
+        return np.array([bisect_left(self._words, word) for word in words], int)
+
+    def _weigh_words(self, history: History) -> np.ndarray:
+        """`(words,)`, how likely each is to come next."""
+        if not self._trigrams:
+            return self._frequencies + self._own
+        common = self._trigrams.following(history)
+        shares = self._rare * (1 - common.sum())
+        shares[self._common] = common
+        return (1 - _OUT_OF_CONTEXT) * shares + _OUT_OF_CONTEXT * self._frequencies + self._own
+
+    def _find_branches(self, stem: str) -> tuple[list[int], list[int]]:
+        """The characters that follow `stem` in listed words; and the row at which each begins, then the end."""
         first, last = _range(self._words, stem)
-        if first < last and self._words[first] == stem:
-            listed_words += self._frequencies[first] * self._ends
-            first += 1
-        while first < last:
-            char = self._words[first][len(stem)]
-            stop = _range(self._words, stem + char)[1]
-            listed_words[self.position[char]] += self._frequencies[first:stop].sum()
-            first = stop
+        characters, edges = [], [first + (self._words[first : first + 1] == [stem])]
+        while edges[-1] < last:
+            char = self._words[edges[-1]][len(stem)]
+            characters.append(self.position[char])
+            edges.append(_range(self._words, stem + char)[1])
+        return characters, edges
+
+    def _weigh_stem(self, history: History, stem: str) -> np.ndarray:
+        """The listed words that start so, mixed with a word that is spelt letter by letter."""
+        shares, (characters, edges) = self._word_shares(history), self._branches(stem)
+        listed_words = np.zeros(len(self.alphabet))
+        if characters:
+            listed_words[characters] = np.add.reduceat(shares[: edges[-1]], edges[:-1], dtype=np.float64)
+        if edges[0] and self._words[edges[0] - 1] == stem:
+            ends = self._ends
+            if self._trigrams and stem.isascii():
+                last = np.clip(self._trigrams.ends_sentence((stem, *history[:1])), 0.01, 0.8)
+                ends = last * self._endings + (1 - last) * self._pauses
+            listed_words += shares[edges[0] - 1] * ends
         # Row 0 is a word's start. It also stands in for a character that only a helper can type.
         rows = [0, *(self.position.get(char, 0) for char in stem)]
         unlisted = max(_UNLISTED * self._spelling[rows[:-1], rows[1:]].prod(), 1e-100)
@@ -147,54 +182,6 @@ class Language:
                 else:
                     odds += each * count * self._ends
         return odds
-
-
-def language_codes() -> list[str]:
-    """The codes that `Language` takes."""
-    return sorted(set(_wordfreq().available_languages()) - set(_WITHOUT_ALPHABET))
-
-
-@functools.lru_cache(2)
-def _vocabulary(code: str) -> tuple[dict[str, float], set[str]]:
-    """The commonest words, from the first, with frequencies that sum to 1; and the letters that they need."""
-    if code in _WITHOUT_ALPHABET:
-        raise SettingError(f"The language {code!r} needs an input method, which the speller lacks. Choose another.")
-    if code not in language_codes():
-        raise unknown_name("language", code, language_codes())
-    commonest = dict(itertools.islice(_wordfreq().get_frequency_dict(code).items(), _N_WORDS))
-    if code == "el":
-        sigma = "\N{GREEK SMALL LETTER SIGMA}"
-        commonest = {word[:-1] + word[-1].replace(sigma, "ς"): share for word, share in commonest.items()}
-    shares: dict[str, float] = {}
-    for word, share in itertools.islice(commonest.items(), 3 * _N_WORDS_FOR_SPELLING):
-        for char in word:
-            shares[char] = shares.get(char, 0) + share
-    letters = {char for char, share in shares.items() if share > _RAREST_LETTER and _is_letter(char)}
-    letters |= set(_IN_EVERY_LANGUAGE + _FOLDED_LETTERS.get(code, ""))
-    # wordfreq writes every digit of a number as 0.
-    allowed = letters - {"0"}
-    words = {word: share for word, share in commonest.items() if allowed.issuperset(word)}
-    total = sum(words.values())
-    return {word: share / total for word, share in words.items()}, letters
-
-
-def _wordfreq() -> Any:
-    try:
-        import wordfreq
-    except ImportError as error:
-        raise SettingError(
-            'The adaptive mode needs wordfreq. Install it with: pip install "eegbci-tf[speller]"'
-        ) from error
-    return wordfreq
-
-
-def _is_letter(char: str) -> bool:
-    return unicodedata.category(char)[0] in "LM" and not "\ufe00" <= char <= "\ufe0f"
-
-
-def _dictionary_order(char: str) -> tuple[bool, str]:
-    """Signs and digits come before letters, and an accented letter follows its plain one."""
-    return _is_letter(char), unicodedata.normalize("NFD", char.replace("ß", "ss"))
 
 
 def _words(phrase: str) -> list[str]:

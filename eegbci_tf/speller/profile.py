@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 _MEMBER, _MEMBER_BYTES = "speller.json", 2**16
 # Before this, the signal holds the response to the cue itself.
 EARLIEST_SECONDS = 0.5
-_WINDOW_ENDS = (1.5, 2.0, 3.0)
+_WINDOW_ENDS = (1.5, 2.0, 2.5)
 _FEWEST_TRIALS = 5
 # What a character of everyday English costs in the adaptive mode, confirmations included.
 BITS_PER_CHARACTER = 2.6
