@@ -32,20 +32,20 @@ DEFAULT_RUNS = (1, 2, 3, 4)
 # The rhythms' sources lie under these electrodes: both hand areas, the foot area and the visual cortex.
 _SITES = ("C3", "C4", "Cz", "POz")
 # How far each class weakens each source. A hand's area is in the opposite hemisphere.
-_WEAKENING = {
+WEAKENING = {
     "left": (0.15, 1.0, 0.0, 0.0),
     "right": (1.0, 0.15, 0.0, 0.0),
     "fists": (0.9, 0.9, 0.0, 0.0),
     "feet": (0.0, 0.0, 1.0, 0.0),
     "eyes-closed": (0.0, 0.0, 0.0, -2.0),
 }
-_IMAGERY_SECONDS = 4.0
+IMAGERY_SECONDS = 4.0
 _N_BACKGROUND_SOURCES = 60
 _RHYTHM_VOLTS, _BACKGROUND_VOLTS, _SENSOR_VOLTS = 5e-6, 12e-6, 2e-6
 
 
 @dataclass(frozen=True)
-class _Person:
+class Person:
     """What stays the same over a subject's runs. Mixing matrices are `(channels, sources)`."""
 
     rhythm_mixing: np.ndarray
@@ -53,6 +53,31 @@ class _Person:
     mu_hz: float
     beta_hz: float
     skill: float
+
+    def rhythms(self, n_samples: int, detuning: float, rng: np.random.Generator) -> np.ndarray:
+        """`(sites, samples)` at rest, with the mu rhythm off its usual frequency by `detuning` Hz."""
+
+        def peak(centre: float, width: float) -> np.ndarray:
+            return np.exp(-0.5 * ((np.fft.rfftfreq(n_samples, 1 / SFREQ) - centre) / width) ** 2)
+
+        return _noise(len(_SITES), n_samples, peak(self.mu_hz + detuning, 1.2) + 0.4 * peak(self.beta_hz, 2.5), rng)
+
+    def background(self, n_samples: int, rng: np.random.Generator) -> np.ndarray:
+        """`(sources, samples)` of pink noise."""
+        hz = np.fft.rfftfreq(n_samples, 1 / SFREQ)
+        return _noise(_N_BACKGROUND_SOURCES, n_samples, np.maximum(hz, 0.5) ** -0.5, rng)
+
+    def effort(self, difficulty: float, rng: np.random.Generator) -> float:
+        """How deep one bout of imagery is. It varies, and now and then there is none."""
+        return np.clip((1 - difficulty) * self.skill * rng.normal(1, 0.35), 0, 0.95)
+
+    def at_electrodes(self, rhythms: np.ndarray, background: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """`(channels, samples)` in volts, with the sensors' own noise."""
+        return (
+            _RHYTHM_VOLTS * self.rhythm_mixing @ rhythms
+            + _BACKGROUND_VOLTS * self.background_mixing @ background
+            + _SENSOR_VOLTS * rng.standard_normal((len(CHANNELS), rhythms.shape[1]))
+        )
 
 
 def simulate(
@@ -95,8 +120,7 @@ def simulate_runs(
     task = task or "left-right"
     if task not in TASK_CLASSES:
         raise unknown_name("simulated task", task, TASK_CLASSES)
-    if not is_number(difficulty) or not 0 <= difficulty <= 1:
-        raise SettingError(f"difficulty must be from 0 to 1, not {difficulty!r}.")
+    require_difficulty(difficulty)
     require_integer("trials_per_class", trials_per_class)
     require_integer("seed", seed, 0)
     for subject in subjects or [1]:
@@ -105,10 +129,10 @@ def simulate_runs(
             require_integer("A simulated run", run)
             rng = np.random.default_rng([seed, subject, run])
             labels = rng.permutation(np.repeat(TASK_CLASSES[task], trials_per_class)).tolist()
-            cues = np.round(np.cumsum(_IMAGERY_SECONDS + rng.uniform(1.5, 2.5, len(labels))) * SFREQ).astype(int)
+            cues = np.round(np.cumsum(IMAGERY_SECONDS + rng.uniform(1.5, 2.5, len(labels))) * SFREQ).astype(int)
             yield Recording(
                 f"simulated subject {subject}, run {run}",
-                _signal(_person(subject), cues, labels, difficulty, rng),
+                _signal(person_of(subject), cues, labels, difficulty, rng),
                 SFREQ,
                 list(CHANNELS),
                 cues,
@@ -120,44 +144,39 @@ def simulate_runs(
             )
 
 
+def require_difficulty(difficulty: Any) -> None:
+    if not is_number(difficulty) or not 0 <= difficulty <= 1:
+        raise SettingError(f"difficulty must be from 0 to 1, not {difficulty!r}.")
+
+
 def _signal(
-    person: _Person, cues: np.ndarray, labels: list[str], difficulty: float, rng: np.random.Generator
+    person: Person, cues: np.ndarray, labels: list[str], difficulty: float, rng: np.random.Generator
 ) -> np.ndarray:
     """`(channels, samples)` in volts."""
     from scipy.fft import next_fast_len
 
-    n_samples = next_fast_len(int(cues[-1] + 2 * _IMAGERY_SECONDS * SFREQ), real=True)
-    hz = np.fft.rfftfreq(n_samples, 1 / SFREQ)
-
-    def noise(n_sources: int, amplitudes: np.ndarray) -> np.ndarray:
-        shaped = np.fft.irfft(np.fft.rfft(rng.standard_normal((n_sources, n_samples))) * amplitudes, n_samples)
-        return shaped / shaped.std(axis=1, keepdims=True)
-
-    def peak(centre: float, width: float) -> np.ndarray:
-        return np.exp(-0.5 * ((hz - centre) / width) ** 2)
-
-    rhythms = noise(len(_SITES), peak(person.mu_hz + rng.normal(0, 0.2), 1.2) + 0.4 * peak(person.beta_hz, 2.5))
+    n_samples = next_fast_len(int(cues[-1] + 2 * IMAGERY_SECONDS * SFREQ), real=True)
+    rhythms = person.rhythms(n_samples, rng.normal(0, 0.2), rng)
     # The rhythm fades soon after the cue, and returns soon after the imagery ends.
-    seconds = np.arange(round((_IMAGERY_SECONDS + 1) * SFREQ)) / SFREQ
-    course = np.interp(seconds, [0.1, 0.6, _IMAGERY_SECONDS, _IMAGERY_SECONDS + 1], [0, 1, 1, 0])
+    seconds = np.arange(round((IMAGERY_SECONDS + 1) * SFREQ)) / SFREQ
+    course = np.interp(seconds, [0.1, 0.6, IMAGERY_SECONDS, IMAGERY_SECONDS + 1], [0, 1, 1, 0])
     for cue, label in zip(cues, labels, strict=True):
-        # Effort varies, and now and then there is none.
-        depth = np.clip((1 - difficulty) * person.skill * rng.normal(1, 0.35), 0, 0.95)
-        rhythms[:, cue : cue + len(course)] *= 1 - depth * np.outer(_WEAKENING[label], course)
+        depth = person.effort(difficulty, rng)
+        rhythms[:, cue : cue + len(course)] *= 1 - depth * np.outer(WEAKENING[label], course)
     rhythms *= rng.lognormal(0, 0.08, (len(_SITES), 1))
 
-    background = noise(_N_BACKGROUND_SOURCES, np.maximum(hz, 0.5) ** -0.5) * rng.lognormal(0, 0.1)
-    signal = (
-        _RHYTHM_VOLTS * person.rhythm_mixing @ rhythms
-        + _BACKGROUND_VOLTS * person.background_mixing @ background
-        + _SENSOR_VOLTS * rng.standard_normal((len(CHANNELS), n_samples))
-    )
+    signal = person.at_electrodes(rhythms, person.background(n_samples, rng) * rng.lognormal(0, 0.1), rng)
     contact = rng.lognormal(0, 0.03, (len(CHANNELS), 1))
     return (contact * signal).astype(np.float32)
 
 
+def _noise(n_sources: int, n_samples: int, amplitudes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    shaped = np.fft.irfft(np.fft.rfft(rng.standard_normal((n_sources, n_samples))) * amplitudes, n_samples)
+    return shaped / shaped.std(axis=1, keepdims=True)
+
+
 @lru_cache(maxsize=128)
-def _person(subject: int) -> _Person:
+def person_of(subject: int) -> Person:
     rng = np.random.default_rng(subject)
     info, head = _head()
     electrodes = np.array([info["chs"][CHANNELS.index(site)]["loc"][:3] for site in _SITES]) - head["r0"]
@@ -172,7 +191,7 @@ def _person(subject: int) -> _Person:
     forward = mne.make_forward_solution(info, None, sources, head, meg=False, verbose="error")
     mixing = np.einsum("csd,sd->cs", forward["sol"]["data"].reshape(len(CHANNELS), -1, 3), facing)
     rhythm, background = np.split(mixing, [len(_SITES)], axis=1)
-    return _Person(
+    return Person(
         rhythm_mixing=rhythm / np.abs(rhythm).max(axis=0),
         background_mixing=background / np.sqrt(np.mean(np.sum(background**2, axis=1))),
         mu_hz=rng.uniform(9.5, 12),
