@@ -7,3 +7,5 @@ PAUSE_SECONDS = 1.0
 NO_INTENT = ("rest", "eyes-open", "idle")
 MODES = ("adaptive", "classic")
 N_SEEDS = 3
+# The name of a person's stream, where the decoding server has only one.
+DEFAULT_STREAM = "default"

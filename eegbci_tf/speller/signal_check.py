@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from eegbci_tf.data.quality import SUSPECT_RATIO
+from eegbci_tf.data.quality import PLAUSIBLE_VOLTS, SUSPECT_RATIO
 from eegbci_tf.errors import listed
 
 # Equal samples in a row, or at a channel's extreme, for this long are not a brain's.
@@ -19,7 +20,7 @@ class Quality:
     """The verdict on a stretch of signal.
 
     Attributes:
-        fault: `None`, or "missing", "flat", "railed", "scale", "noisy" or "gap".
+        fault: `None`, or "missing", "flat", "railed", "scale", "noisy", or that of a constant below.
         message: A sentence for the user.
         channels: The names of the channels at fault.
     """
@@ -32,15 +33,37 @@ class Quality:
     def ok(self) -> bool:
         return self.fault is None
 
+    def view(self) -> dict[str, Any]:
+        """As JSON, of a bounded size."""
+        return {"fault": self.fault, "message": self.message[:1000], "channels": list(self.channels[:64])}
+
 
 GAP = Quality("gap", "Part of the signal was lost on its way from the headset.")
+SILENT = Quality("silent", "No signal is arriving. Check that the headset is on, and in range.")
+NO_HEADSET = Quality("no-headset", "No headset is connected. Start eegbci speller send.")
+SETTLING = Quality("settling", "Checking the signal.")
+SILENT_SECONDS = 2.0
+
+
+class Steadiness:
+    """The quality to act on: a fault counts at once, and ends after two good verdicts in a row."""
+
+    def __init__(self, quality: Quality = SETTLING) -> None:
+        self.quality, self._n_good = quality, 0
+
+    def update(self, verdict: Quality) -> bool:
+        """Take the next verdict, and return whether `quality` has changed."""
+        self._n_good, before = self._n_good + 1 if verdict.ok else 0, self.quality
+        if self._n_good != 1:
+            self.quality = verdict
+        return self.quality != before
 
 
 def check_signal(signal: np.ndarray, sfreq: float, names: Sequence[str], amplitude: float | None = None) -> Quality:
     """Judge `(channels, times)` in volts.
 
     Args:
-        amplitude: The typical deviation in training. Without it the signal's size is not judged.
+        amplitude: The typical deviation in training. Without it, any size that EEG can have will do.
     """
 
     def fault(kind: str, faulty: np.ndarray, what: str, remedy: str) -> Quality:
@@ -59,9 +82,13 @@ def check_signal(signal: np.ndarray, sfreq: float, names: Sequence[str], amplitu
     )
     if (railed := clipped | _has_run(signal, n_stuck)).any():
         return fault("railed", railed, "The signal is railed or stuck", "Check the electrodes' contact.")
+    spread = signal.std(axis=1, dtype=np.float64)
     if amplitude is None:
-        return Quality()
-    ratios = signal.std(axis=1, dtype=np.float64) / amplitude
+        amplitude = float(np.median(spread))
+        if not PLAUSIBLE_VOLTS[0] <= amplitude <= PLAUSIBLE_VOLTS[1]:
+            message = f"A signal of {amplitude * 1e6:.2g} µV is not EEG. Check the reference electrode, and the unit."
+            return Quality("scale", message, tuple(names))
+    ratios = spread / amplitude
     if not 1 / SUSPECT_RATIO < (ratio := float(np.median(ratios))) < SUSPECT_RATIO:
         size = f"{ratio:,.0f} times larger" if ratio > 1 else f"{1 / ratio:,.0f} times smaller"
         message = f"The signal is about {size} than in calibration. Check the reference electrode, and the unit."

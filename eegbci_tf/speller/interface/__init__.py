@@ -1,0 +1,1 @@
+"""The page, and the web server that gives it a `Screen`'s view and takes its keys."""

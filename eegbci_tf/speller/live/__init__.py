@@ -1,0 +1,1 @@
+"""The paper's live system: collector, decoding server and command client, joined by TCP."""

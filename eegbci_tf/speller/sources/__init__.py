@@ -1,0 +1,1 @@
+"""Where live signal comes from: a headset through Lab Streaming Layer, a recording, or the simulator."""

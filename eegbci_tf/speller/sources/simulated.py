@@ -1,0 +1,34 @@
+"""The simulator as a source."""
+
+from collections.abc import Sequence
+
+from eegbci_tf.data import simulator
+from eegbci_tf.data.live_simulator import LivePerson
+from eegbci_tf.speller.sources.source import Chunk, PacedSource
+
+
+class SimulatedSource(PacedSource):
+    """A simulated person, who rests until told what to imagine."""
+
+    kind = "simulated"
+
+    def __init__(
+        self,
+        subject: int = 1,
+        difficulty: float = simulator.DEFAULT_DIFFICULTY,
+        *,
+        channels: Sequence[str] | None = None,
+        speed: float = 1,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(speed)
+        self._person = LivePerson(subject, difficulty, seed)
+        self.name, self.sfreq = f"simulated subject {subject}", simulator.SFREQ
+        self._rows = self._choose_channels(simulator.CHANNELS, len(simulator.CHANNELS), channels)
+
+    def imagine(self, label: str | None) -> None:
+        # A decoder may have a class that the simulator lacks, such as rest.
+        self._person.imagine(label if label in simulator.WEAKENING else None)
+
+    def _take(self, n_samples: int) -> Chunk:
+        return Chunk(self._person.draw(n_samples)[self._rows])
