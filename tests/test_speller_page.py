@@ -90,9 +90,11 @@ def adaptive_key(page, target):
         agrees = not is_right if question.startswith("Delete") else target.startswith(proposed)
         return ["ArrowLeft", "ArrowRight"][labels.index("Yes" if agrees else "No")]
     alphabet = page.locator("#alphabet").text_content().replace("0–9", "0123456789").replace(" ", "")
-    start = "" if labels[1] == "Go on" else labels[1].removeprefix("from ")
+    later = next(side for side, label in enumerate(labels) if label.startswith(("from ", "Go on")))
+    start = labels[later].removeprefix("from ").removeprefix("Go on")
     rest = target[len(text) :].replace(" ", "␣").ljust(40, "⏎")
-    return "ArrowRight" if is_right and [*map(alphabet.index, rest)] >= [*map(alphabet.index, start)] else "ArrowLeft"
+    is_later = is_right and [*map(alphabet.index, rest)] >= [*map(alphabet.index, start)]
+    return ["ArrowLeft", "ArrowRight"][later if is_later else 1 - later]
 
 
 def classic_key(page, target):

@@ -56,8 +56,9 @@ class Typist(Screen):
         self._settings, self._file = settings, file
         self._rest = USUAL_REST[settings.mode] if settings.rest is None else settings.rest
         self._language = Language(settings.language, settings.phrases) if settings.mode == "adaptive" else None
+        self._state = file.read()
         # Until the server names the classes, any two will hold the text.
-        self.speller = self._speller_for(["left", "right"], file.read())
+        self.speller = self._speller_for(["left", "right"])
         self._send: Callable[..., None] | None = None
         self._profile: Message = {}
         self._signal: Message = _NO_SERVER.view()
@@ -76,7 +77,7 @@ class Typist(Screen):
         if self._settings.mode == "classic":
             welcome = welcome | {"commands": command_mapping(welcome["classes"], welcome["commands"])}
         if welcome["reliable"] != self._profile.get("reliable"):
-            self.speller = self._speller_for(welcome["reliable"], self.speller.state())
+            self.speller = self._speller_for(welcome["reliable"])
             self.revision, self._meant = self.revision + 1, None
         self._send, self._profile, self._signal, self._reading = send, welcome, SETTLING.view(), None
         self._go_on()
@@ -211,17 +212,17 @@ class Typist(Screen):
 
     def _typed(self) -> None:
         self._withdraw()
-        self.revision, self._meant = self.revision + 1, None
+        self.revision, self._meant, self._state = self.revision + 1, None, self.speller.state()
         self._save()
 
     def _save(self) -> None:
         try:
-            self._file.write(self.speller.state())
+            self._file.write(self._state or self.speller.state())
         except FileError as error:
             self._paused, self._notice = True, f"The text is not saved, so copy it now. {error}"
 
-    def _speller_for(self, classes: list[str], state: dict[str, Any] | None) -> Speller:
+    def _speller_for(self, classes: list[str]) -> Speller:
         speller = ClassicSpeller() if self._language is None else AdaptiveSpeller(classes, self._language)
-        if state is not None:
-            speller.restore(state)
+        if self._state is not None:
+            speller.restore(self._state)
         return speller
