@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from eegbci_tf.recipes import make_decoder as make_decoder
     from eegbci_tf.recipes import recipe_names as recipe_names
     from eegbci_tf.recipes import register_recipe as register_recipe
+    from eegbci_tf.transfer.pretraining import pretrain as pretrain
 
 _HOMES = {
     "Decoder": "decoding.decoder",
@@ -45,6 +46,7 @@ _HOMES = {
     "load_decoder": "recipes",
     "make_decoder": "recipes",
     "orthogonal_search": "evaluation.tuning",
+    "pretrain": "transfer.pretraining",
     "recipe_names": "recipes",
     "register_recipe": "recipes",
     "simulate": "data.simulator",

@@ -27,6 +27,9 @@ QUICK_POINTS = POINT_SETTINGS | {"max_points": 512}
 # The ablations are brain-typing with other defaults; test_brain_typing.py has them.
 RECIPES = [name for name in eegbci_tf.recipe_names() if name not in {kind.recipe for kind in ABLATIONS}]
 
+# Many of these tests give bare arrays; test_transfer.py expects this warning.
+pytestmark = pytest.mark.filterwarnings("ignore:transfer does much better")
+
 ONLY_TENSORFLOW = """
 import importlib.abc, json, sys
 class Block(importlib.abc.MetaPathFinder):
@@ -83,6 +86,11 @@ def fitted(recipe, train):
     return quick(recipe).fit(train)
 
 
+def for_arrays(recipe, trials):
+    """All that an array must be told to give the same decoder as `Trials`. transfer uses the electrodes' places."""
+    return quick(recipe, sfreq=trials.sfreq, channels=trials.channels if recipe == "transfer" else None)
+
+
 def as_epochs(trials):
     events = np.c_[np.arange(len(trials)) * 1000, np.zeros(len(trials), int), 1 + (trials.y == "right")]
     info = mne.create_info(trials.channels, trials.sfreq, "eeg")
@@ -116,7 +124,7 @@ def test_clone_keeps_parameters_and_forgets_training(fitted, test):
 
 
 def test_cross_val_score(recipe, easy):
-    scores = cross_val_score(quick(recipe, sfreq=easy.sfreq), easy.X, easy.y, groups=easy.run, cv=LeaveOneGroupOut())
+    scores = cross_val_score(for_arrays(recipe, easy), easy.X, easy.y, groups=easy.run, cv=LeaveOneGroupOut())
     assert scores.mean() >= 0.8
     of_trials = cross_val_score(quick(recipe), easy, easy.y, groups=easy.run, cv=LeaveOneGroupOut())
     np.testing.assert_array_equal(of_trials, scores)
@@ -140,7 +148,7 @@ def test_a_seed_repeats_exactly_from_any_kind_of_input(recipe, fitted, train, te
     expected = fitted.predict_proba(test)
     # Leaves another state in any compiled step that the next fits reuse.
     quick(recipe, seed=5).fit(train)
-    for decoder in (quick(recipe, sfreq=160).fit(train.X, train.y), quick(recipe).fit(as_epochs(train))):
+    for decoder in (for_arrays(recipe, train).fit(train.X, train.y), quick(recipe).fit(as_epochs(train))):
         np.testing.assert_array_equal(decoder.predict_proba(test.X), expected)
     np.testing.assert_array_equal(fitted.predict_proba(as_epochs(test)), expected)
 

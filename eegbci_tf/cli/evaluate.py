@@ -24,7 +24,8 @@ def evaluate(
     protocol: Annotated[str, typer.Option(metavar="NAME", help=f"What is held out: {_PROTOCOLS}")] = "by-run",
     out: Annotated[Path, typer.Option(metavar="DIR", help="For results.csv and report.html.")] = Path("eegbci-results"),
     transductive: Annotated[
-        bool, typer.Option("--transductive", help="Let svae train on the test trials too, without their labels.")
+        bool,
+        typer.Option("--transductive", help="Let svae or transfer train on the test trials too, without their labels."),
     ] = False,
     settings: options.Settings = None,
     grid: studies.Grid = None,

@@ -123,6 +123,8 @@ def _say_decoder(summary: dict[str, Any]) -> None:
     window = " ({:g} to {:g} s after the cue)".format(*summary["window"]) if summary["window"] else ""
     _say_field("trials", f"{summary['n_samples']} samples at {summary['sfreq']:g} Hz{window}")
     _say_field("channels", f"{summary['n_channels']}: {' '.join(summary['channels']) or 'unnamed'}")
+    if summary["pretrained_on"]:
+        _say_field("has seen", ", ".join(summary["pretrained_on"]))
     settings = {
         name: value for name, value in summary["params"].items() if name not in ("sfreq", "channels", "verbose")
     }

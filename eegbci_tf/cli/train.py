@@ -1,7 +1,7 @@
 """`eegbci train`."""
 
 import time
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -18,11 +18,14 @@ from eegbci_tf.errors import SettingError
 def train(
     data: options.Data,
     recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="Such as nsl-eegnet, svae or tangent.")],
-    source: options.Source,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The decoder to write, such as s7.eegbci.")],
+    source: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="SOURCE...", help=f"{options.DATA_SET_NAMES}, or recordings' paths."),
+    ] = None,
     unlabelled: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE...", help="Recordings to learn from without labels, for svae. They need no events."),
+        typer.Option(metavar="FILE...", help="Recordings to learn from without labels, for svae and transfer."),
     ] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
@@ -41,15 +44,23 @@ def train(
     """Train a decoder on all the trials, and save it."""
     from eegbci_tf.data.lazy import LazyArray
     from eegbci_tf.data.sources import load
-    from eegbci_tf.decoding.matching_trials import load_unlabelled
+    from eegbci_tf.decoding.matching_trials import load_labelled_or_not, load_unlabelled
     from eegbci_tf.decoding.storage import is_decoder_file
 
     (decoder,) = options.make_decoders([recipe], settings, seed).values()
     if unlabelled and not decoder.learns_from_unlabelled:
-        raise SettingError(f"{decoder.recipe} cannot learn from unlabelled recordings. The recipe svae can.")
-    options.require_output(out, [*source, *(unlabelled or ())], "a decoder", is_decoder_file)
-    trials = load(source, cache=cache, cache_dir=cache_dir, **data)
-    if unlabelled:
+        raise SettingError(f"{decoder.recipe} cannot learn from unlabelled recordings. svae and transfer can.")
+    has_base = getattr(decoder, "base", None) is not None
+    if not source and not (unlabelled and has_base):
+        raise SettingError("Name a SOURCE with labelled trials. Only transfer with a base takes --unlabelled alone.")
+    inputs = [*(source or ()), *(unlabelled or ()), *decoder.files_read()]
+    options.require_output(out, inputs, "a decoder", is_decoder_file)
+    trials = (load_labelled_or_not if has_base else load)(
+        source or unlabelled, cache=cache, cache_dir=cache_dir, **data
+    )
+    if not source:
+        trials = replace(trials, y=None, events=None)
+    elif unlabelled:
         # They are taken to be saved as the labelled ones were. An events file belongs to one recording.
         reading = {field.name: data.get(field.name) for field in fields(ReadOptions) if field.name != "events_file"}
         trials = trials.concatenate([trials, load_unlabelled(unlabelled, trials, **reading)])

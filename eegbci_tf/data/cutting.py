@@ -31,6 +31,10 @@ _STRETCH_WINDOW = (0.0, 4.0)
 _KEY_SAMPLES = 250_000
 
 
+class NoEventsError(DataError):
+    """A recording has no events at all."""
+
+
 def cut_trials(
     recordings: Iterable[Recording],
     *,
@@ -94,7 +98,7 @@ def _content_key(signal: np.ndarray) -> bytes:
 
 def _no_events(recording: Recording, wanted: dict[str, str] | None) -> DataError:
     if not recording.codes:
-        return DataError(
+        return NoEventsError(
             f"There are no events in {recording.name}: no annotations, markers or labels. If they are in another "
             "file, name it with --events-file; if in a table's column, with --label-column."
         )
@@ -162,6 +166,7 @@ def _cut(recording: Recording, labels: dict[str, str], window: Window | None, ch
         window=(start, stop),
         simulated=recording.simulated,
         task=recording.task,
+        data_set=recording.data_set,
         events=labels | {recording.meanings[code]: labels[code] for code in labels if code in recording.meanings},
     )
 

@@ -89,6 +89,7 @@ def identify(recording: Recording) -> None:
     match = _FILE_NAME.fullmatch(recording.name)
     if match and is_run(recording.name, recording.codes):
         recording.subject, recording.run = int(match[1]), int(match[2])
+        recording.data_set = "physionet"
         recording.meanings = {"T0": "rest", **RUN_CLASSES[recording.run]}
 
 

@@ -141,6 +141,7 @@ def simulate_runs(
                 run=run,
                 simulated=True,
                 task=task,
+                data_set="simulated",
             )
 
 

@@ -17,6 +17,8 @@ from eegbci_tf.errors import DataError, listed, require_interval, require_positi
 
 Window = tuple[float, float]
 UNLABELLED = ""
+# Whose a recording is that does not say.
+NAMELESS_PERSON = "subject 1"
 _PER_TRIAL = ("y", "labelled", "subject", "session", "run", "onset", "rejected")
 
 
@@ -40,6 +42,7 @@ class Trials:
         task, events: How they were chosen from recordings, so that new ones can be cut alike.
             `events` has each label under its code, and also under its meaning if the data set is known.
         rejected: `(trials,)`, whether the data set's authors marked each as spoilt by artefacts.
+        data_set: The name of the one that they are all from, if it is known.
     """
 
     X: np.ndarray
@@ -56,6 +59,7 @@ class Trials:
     task: str | None = None
     events: dict[str, str] | None = None
     rejected: Any = False
+    data_set: str | None = None
 
     def __post_init__(self) -> None:
         self.X = as_signal(self.X)
@@ -111,6 +115,10 @@ class Trials:
         """The number of trials of each label, in sorted order."""
         return dict(sorted(Counter(self.y[self.labelled].tolist()).items()))
 
+    def people(self) -> list[str]:
+        """Whose each trial is, such as "physionet subject 7"."""
+        return [f"{self.data_set or ''} subject {subject}".lstrip() for subject in self.subject.tolist()]
+
     def fingerprints(self) -> np.ndarray:
         """`(trials, bytes)`, by which `fingerprints.recognised` finds copies of a trial."""
         return lazy.in_parts(partial(fingerprints, sfreq=self.sfreq), self.X)
@@ -163,7 +171,7 @@ class Trials:
         fields["X"] = lazy.joined([part.X for part in parts])
         # As a list, so that unlabelled parts do not turn integer labels into text.
         fields["y"] = [label for part in parts for label in np.where(part.labelled, part.y.astype(object), None)]
-        for name in ("task", "events"):
+        for name in ("task", "events", "data_set"):
             agree = all(getattr(part, name) == getattr(first, name) for part in parts)
             fields[name] = getattr(first, name) if agree else None
         return replace(first, **fields, simulated=any(part.simulated for part in parts))

@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -128,6 +129,22 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         """The reference of a recording, from its trials' `_covariances`."""
         return mean_covariance(covariances)
 
+    def _classes_without_labels(self, options: dict[str, Any]) -> np.ndarray | None:
+        """The classes, for a recipe that can be fitted with these options to trials of which none has a label."""
+        return None
+
+    @property
+    def learns_from_others(self) -> bool:
+        """Whether a study gives `fit` the option `others`, the labelled trials of the other subjects."""
+        return False
+
+    def files_read(self) -> list[Path]:
+        """Those that `fit` depends on, so that a study knows when they have changed."""
+        return []
+
+    def require_unseen(self, X: Any) -> None:
+        """Raise a `DataError` if the decoder, fitted or not, was pre-trained on a person of these trials."""
+
     def check_params(self) -> None:
         """Raise a `SettingError` for a parameter out of range. Recipes extend it."""
         if self.sfreq is not None:
@@ -151,12 +168,12 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         """
         self.check_params()
         trials = training_trials(X, y, self.sfreq, self.channels, keep_unlabelled=self.learns_from_unlabelled)
+        classes, targets = encode_labels(trials, lambda: self._classes_without_labels(options))
         if isinstance(trials.X, lazy.LazyArray):
             trials = replace(trials, X=self._signal(trials))
         draft = copy.copy(self)
         draft.input_ = InputSpec.of(trials)
-        draft.classes_, targets = encode_labels(trials)
-        draft.class_counts_ = np.bincount(targets[trials.labelled])
+        draft.classes_, draft.class_counts_ = classes, np.bincount(targets[trials.labelled], minlength=len(classes))
         fingerprints = trials.fingerprints()
         draft.fingerprints_, draft.unlabelled_fingerprints_ = (
             fingerprints[trials.labelled],
@@ -183,6 +200,7 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Accuracy on the labelled trials."""
         trials = self._conform(X, y)
+        self.require_unseen(trials)
         targets = self._targets(trials)
         if (targets < 0).any():
             unknown = np.unique(trials.y[trials.labelled][targets < 0])

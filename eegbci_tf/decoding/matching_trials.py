@@ -9,11 +9,11 @@ import numpy as np
 from eegbci_tf.data import physionet
 from eegbci_tf.data.bnci.layouts import BCI_IV_2A
 from eegbci_tf.data.cache import Overflow
-from eegbci_tf.data.cutting import DEFAULT_WINDOW, cut_trials, require_one_unit, with_names
+from eegbci_tf.data.cutting import DEFAULT_WINDOW, NoEventsError, cut_trials, require_one_unit, with_names
 from eegbci_tf.data.events import Events, labels_for, with_named_spans_as_cues
 from eegbci_tf.data.fingerprints import recognised
 from eegbci_tf.data.recording import Recording
-from eegbci_tf.data.sources import data_set_name, parse_names, read_recordings
+from eegbci_tf.data.sources import data_set_name, load, parse_names, read_recordings
 from eegbci_tf.data.trials import UNLABELLED, Trials, Window
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.errors import SettingError, warn
@@ -102,6 +102,19 @@ def load_unlabelled(source: Any, like: Trials, **reading: Any) -> Trials:
     if copies.any():
         warn(f"Left out {copies.sum()} unlabelled trials that are copies of labelled ones.")
     return replace(trials[~copies], task=like.task, events=like.events)
+
+
+def load_labelled_or_not(source: Any, **options: Any) -> Trials:
+    """As `eegbci_tf.load`, but recordings without events are cut into consecutive, unlabelled windows."""
+    try:
+        return load(source, **options)
+    except NoEventsError:
+        if options.get("events") is not None:
+            raise
+    window, channels = options.pop("window", DEFAULT_WINDOW), parse_names(options.pop("channels", None))
+    reading = {name: value for name, value in options.items() if name not in ("cache", "cache_dir")}
+    recordings = (one if one.codes else _with_windows(one, window) for one in read_recordings(source, **reading))
+    return cut_trials(recordings, window=window, channels=channels, sfreq=options.get("sfreq"), keep=Overflow())
 
 
 def _of_unknown_class(recording: Recording) -> dict[str, str]:

@@ -62,7 +62,7 @@ def read_decoder_file(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndar
 
 def describe_decoder_file(path: PathLike) -> dict[str, Any]:
     """What a saved decoder is and takes, without building it."""
-    header, _ = read_decoder_file(path)
+    header, arrays = read_decoder_file(path)
     spec = header["input"]
     return {
         "kind": "decoder",
@@ -73,6 +73,7 @@ def describe_decoder_file(path: PathLike) -> dict[str, Any]:
         "channels": spec["channels"] or [],
         "n_samples": spec["n_times"],
         "events": dict(zip(map(str, header["classes"]), header["class_counts"], strict=True)),
+        "pretrained_on": [str(person) for person in arrays.get("seen/people", np.empty(0)).ravel()],
     }
 
 

@@ -130,6 +130,11 @@ def unlabelled_for(fold: Fold, trials: Trials, protocol: str, *, transductive: b
     return np.array([row for row in spare if origins[row] not in held_out], dtype=int)
 
 
+def others_for(fold: Fold, trials: Trials) -> np.ndarray:
+    """The labelled trials of the subjects who have no part in the fold."""
+    return np.flatnonzero(trials.labelled & ~np.isin(trials.subject, trials.subject[np.r_[fold.training, fold.test]]))
+
+
 def require_usable(trials: Trials, decoders: Iterable[Decoder]) -> None:
     """Raise a `DataError` if a decoder's channels are missing or not finite in any subject."""
     choices = {repr(names): names for names in (parse_names(decoder.channels) for decoder in decoders)}

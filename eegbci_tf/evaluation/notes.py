@@ -1,6 +1,6 @@
 """What a reader of a score should be told about how it was made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from eegbci_tf.decoding.time_point_decoder import TimePointDecoder
 from eegbci_tf.errors import listed
 from eegbci_tf.evaluation.gaze import SLOW_HZ
 from eegbci_tf.evaluation.grids import Levels
+from eegbci_tf.evaluation.study import Cell
 
 
 def leak_warning(*, of_time_points: bool) -> str:
@@ -49,6 +50,13 @@ def setting_notes(
             "labels. They do not show how a decoder does on trials recorded after it was trained."
         )
     return notes
+
+
+def pooling_notes(cells: Sequence[Cell]) -> list[str]:
+    """That a recipe had more to learn from than its rivals."""
+    if names := dict.fromkeys(cell.name for cell in cells if cell.final and cell.final.task.others.size):
+        return [f"For each subject, {listed(names)} was pre-trained on the other subjects of this study."]
+    return []
 
 
 def _lowest_hz(decoder: Decoder, levels: Levels) -> float:

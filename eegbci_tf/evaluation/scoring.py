@@ -82,6 +82,8 @@ def evaluate(
         clone(named[name]).set_params(channels=names) for name in named for names in levels[name].get("channels", ())
     ]
     folds.require_usable(trials, [*named.values(), *picks])
+    for decoder in named.values():
+        decoder.require_unseen(trials[np.isin(trials.subject, subjects)] if subjects else trials)
     trial_folds, split_notes = folds.make_folds(trials, protocol)
     folds.require_no_copies(trials, trial_folds)
     if validation_share:
@@ -130,7 +132,9 @@ def evaluate(
     return Evaluation(
         tables.scores(),
         predictions,
-        split_notes + notes.setting_notes(named, levels, trials, transductive=transductive),
+        split_notes
+        + notes.setting_notes(named, levels, trials, transductive=transductive)
+        + notes.pooling_notes(cells),
         tables.grid(),
         tables.curves(),
         tables.probes(),
@@ -179,8 +183,13 @@ def describe_data(trials: Trials, source: Source | None) -> dict[str, Any]:
 def held_out_score(decoder: Decoder, trials: Trials, predicted: np.ndarray) -> dict[str, float] | None:
     """The score of a trained decoder's predictions, over the labelled trials that are new to it.
 
-    `None` if those have fewer than two of its classes.
+    `None` if those have fewer than two of its classes, or if it was pre-trained on one of these people.
     """
+    try:
+        decoder.require_unseen(trials)
+    except DataError as error:
+        warn(f"There is no score. {error}")
+        return None
     seen = decoder.seen_in_training(trials)
     if seen.any():
         warn(f"The decoder was trained on {seen.sum()} of these {len(trials)} trials; they are not scored.")

@@ -12,7 +12,7 @@ from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.decoding.network_decoder import NetworkDecoder
 from eegbci_tf.evaluation import grids
 from eegbci_tf.evaluation.execution import Failure, Runner
-from eegbci_tf.evaluation.folds import Fold, inner_folds, unlabelled_for
+from eegbci_tf.evaluation.folds import Fold, inner_folds, others_for, unlabelled_for
 from eegbci_tf.evaluation.grids import Levels, Settings
 from eegbci_tf.evaluation.study_source import Source
 from eegbci_tf.evaluation.tasks import Outcome, Task, no_rows
@@ -161,6 +161,7 @@ class Study:
             unlabelled,
             points=fold.points and replace(fold.points, seed=decoder.seed or 0),
             probes=() if is_inner or fold.points else self.probes,
+            others=others_for(cell.fold, self.trials) if decoder.learns_from_others else no_rows(),
         )
 
 

@@ -36,6 +36,7 @@ class Task:
         epochs: Lower counts of epochs at which the same training is scored too.
         points: If given, `training` and `test` are the same trials, and this splits their time points.
         probes: Names from `PROBES`.
+        others: Of other subjects, for a decoder that `learns_from_others`.
     """
 
     label: str
@@ -47,10 +48,11 @@ class Task:
     epochs: tuple[int, ...] = ()
     points: PointSplit | None = None
     probes: tuple[str, ...] = ()
+    others: np.ndarray = field(default_factory=no_rows)
 
     @property
     def parts(self) -> list[np.ndarray]:
-        return [self.training, self.test, self.validation, self.unlabelled]
+        return [self.training, self.test, self.validation, self.unlabelled, self.others]
 
     def run(self, trials: Trials, *, verbose: bool = False) -> Outcome:
         """Train and score.
@@ -78,6 +80,8 @@ class Task:
         if self.unlabelled.size:
             given = Trials.concatenate([training, replace(trials[self.unlabelled], y=None)])
         options: dict[str, Any] = {"keep_epochs": self.epochs} if self.epochs else {}
+        if self.others.size:
+            options["others"] = trials[self.others]
         known = np.isin(validation.y, training.y)
         if known.any() and decoder.takes_validation_data:
             options["validation_data"] = validation[known]
@@ -87,6 +91,7 @@ class Task:
         fitted = time.perf_counter()
         probabilities = decoder.predict_proba(test)
         seconds = {"fit": fitted - started, "predict": time.perf_counter() - fitted}
+        decoder.require_unseen(test)
 
         def answers(trained: Decoder, of_test: np.ndarray) -> dict[str, Any]:
             with warnings.catch_warnings():

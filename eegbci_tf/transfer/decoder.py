@@ -1,0 +1,269 @@
+"""The recipe `transfer`. docs/transfer.md gives the method, and what each part of it is worth."""
+
+import copy
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+
+from eegbci_tf.data.lazy import in_parts
+from eegbci_tf.data.trials import Trials
+from eegbci_tf.decoding.decoder import Decoder
+from eegbci_tf.decoding.input_spec import as_trials
+from eegbci_tf.decoding.restoring import restore_checked
+from eegbci_tf.decoding.storage import read_decoder_file
+from eegbci_tf.errors import (
+    DataError,
+    FileError,
+    SettingError,
+    listed,
+    require_fraction,
+    require_positive,
+    warn,
+)
+from eegbci_tf.files import PathLike
+from eegbci_tf.preprocessing.filters import Band, require_band
+from eegbci_tf.preprocessing.threads import one_blas_thread
+from eegbci_tf.transfer.base import Base
+from eegbci_tf.transfer.frames import logarithms, logarithms_graph, whitener
+from eegbci_tf.transfer.learning import Method, learn
+from eegbci_tf.transfer.scalp import scalp_of
+from eegbci_tf.transfer.seen import Seen
+from eegbci_tf.transfer.sittings import FilterBank, make_sitting, rows_by_sitting, thinned, typical_covariance
+
+_FEWEST_SECONDS = 0.2
+# The share of trials in which attention lapses or an artefact strikes, so that no answer is ever certain.
+_LAPSES = 0.04
+
+
+class TransferDecoder(Decoder):
+    """Recentred covariances in several bands, and a ridge regression whose prior knows the scalp and other people.
+
+    `fit` takes `others`, labelled `Trials` of other people, in place of a `base`. With either it needs no labels.
+
+    Args:
+        base: The file that `pretrain` wrote. The fitted decoder does not need it.
+        pool: In a study of several subjects with no `base`, pre-train on the other ones.
+        bands: In Hz. They must be the base's.
+        start: Signal earlier than this many seconds after the cue is not used, if the trials' window is known.
+        smoothing: The width, in metres on the scalp, over which weights vary. 0 for no such prior.
+        mirror: From 0 to below 1, how strongly the weights of the two hemispheres are tied.
+        muscle: How strongly directions with much power at 30 to 45 Hz are damped. 0 for not at all.
+        penalty: The ridge, against features of mean square norm 1.
+
+    `Decoder` and `FilteredDecoder` describe the other parameters. Nothing in it is random.
+
+    Attributes:
+        coef_, intercept_: `(classes, bands, channels, channels)` and `(classes,)`: logits from the logarithms of
+            the whitened covariances.
+        people_seen_: Whom it was pre-trained on.
+    """
+
+    recipe = "transfer"
+    learns_from_unlabelled = True
+    streams = True
+    takes_origins = True
+
+    def __init__(
+        self,
+        *,
+        sfreq: float | None = None,
+        channels: list[str] | None = None,
+        base: PathLike | None = None,
+        pool: bool = True,
+        bands: tuple[Band, ...] = ((8.0, 30.0), (10.0, 15.0), (15.0, 30.0)),
+        start: float = 0.5,
+        max_sfreq: float = 512.0,
+        smoothing: float = 0.018,
+        mirror: float = 0.8,
+        muscle: float = 0.25,
+        penalty: float = 0.3,
+        seed: int | None = 0,
+        verbose: bool = True,
+    ) -> None:
+        self.sfreq = sfreq
+        self.channels = channels
+        self.base = base
+        self.pool = pool
+        self.bands = bands
+        self.start = start
+        self.max_sfreq = max_sfreq
+        self.smoothing = smoothing
+        self.mirror = mirror
+        self.muscle = muscle
+        self.penalty = penalty
+        self.seed = seed
+        self.verbose = verbose
+
+    def check_params(self) -> None:
+        super().check_params()
+        if not isinstance(self.base, str | os.PathLike | None):
+            raise SettingError(f"base must be the path of a file from eegbci pretrain, not {self.base!r}.")
+        if not isinstance(self.pool, bool | np.bool_):
+            raise SettingError(f"pool must be true or false, not {self.pool!r}.")
+        for name in ("max_sfreq", "penalty"):
+            require_positive(name, getattr(self, name))
+        for name in ("start", "smoothing"):
+            require_positive(name, getattr(self, name), or_zero=True)
+        for name in ("mirror", "muscle"):
+            require_fraction(name, getattr(self, name))
+        self._checked_bands(min(self.sfreq or self.max_sfreq, self.max_sfreq))
+
+    @property
+    def aligns(self) -> bool:
+        return True
+
+    @property
+    def learns_from_others(self) -> bool:
+        return bool(self.pool) and self.base is None
+
+    @property
+    def people_seen_(self) -> list[str]:
+        return list(self._seen.people)
+
+    def files_read(self) -> list[Path]:
+        return [] if self.base is None else [Path(self.base).expanduser()]
+
+    def require_unseen(self, X: Any) -> None:
+        if hasattr(self, "classes_"):
+            seen = self._seen.among(self._conform(X))
+        else:
+            seen = [] if self.base is None else self._read_base().seen.among(as_trials(X, None, self.sfreq, None))
+        if seen:
+            raise DataError(
+                f"The base was pre-trained on {listed(seen)}, so a score there would be too good to be true. Score it "
+                "on other people, or leave out the base: evaluate then pre-trains on the other subjects for each."
+            )
+
+    def _classes_without_labels(self, options: dict[str, Any]) -> np.ndarray | None:
+        if isinstance(others := options.get("others"), Trials) and others.labelled.any():
+            return np.unique(others.y[others.labelled])
+        return None if self.base is None else read_base(self.base).classes_
+
+    def _fit(self, X: np.ndarray, targets: np.ndarray, **options: Any) -> None:
+        trials, others, as_base = options.pop("trials"), options.pop("others", None), options.pop("as_base", False)
+        self._reject_options(options)
+        if self.base is not None:
+            if others is not None:
+                raise SettingError("Give transfer either a base or others, not both.")
+            self.fitted_params_["base"] = os.fspath(self.base)
+        self._bank, classes = self._new_bank(), self.classes_.astype(str).tolist()
+        base = self._base_of(others) if self.base is None else self._read_base()
+        self._seen, self._as_base = Seen() if base is None else base.seen, None
+        if self.base is not None and (both := self._seen.among(trials)):
+            warn(f"The base was pre-trained on {listed(both)}, so this decoder cannot be scored there.")
+        n_channels = self.input_.n_channels
+        trials = thinned(trials)
+
+        with one_blas_thread():
+            shared = base.model_for(self.input_.channels, n_channels, classes, self._method) if base else None
+            names = self.input_.channels or (base and base.channels) or [""] * n_channels
+            scalp = scalp_of(tuple(names), float(self.smoothing))
+            if scalp.n_placed < len(names) / 2 and (self.smoothing or self.mirror):
+                warn(
+                    "transfer does much better if it knows where the electrodes are. Name the channels as in the "
+                    "10-05 system, such as C3 and C4: with channels=[...] for an array, or --channels for a table."
+                )
+            sittings = [make_sitting(trials[rows], self._bank) for rows in rows_by_sitting(trials)]
+            model, frame = learn(sittings, classes, scalp, self._method, shared)
+        self.alignment_reference_, self._whitening = frame.reference, whitener(frame.reference)
+        self.coef_, self.intercept_ = frame.linear_model(model.sharpness * model.weights, scalp)
+        if as_base:
+            # Only if the labels are text are the classes in the order of the base's.
+            ordered = replace(model, weights=model.weights[np.argsort(classes)])
+            self._seen = Seen.of(trials)
+            self._as_base = Base(sittings, self.input_.channels, self._seen, "", ordered, self._method)
+
+    def _covariances(self, X: np.ndarray) -> np.ndarray:
+        return self._bank.covariances(X)
+
+    def _reference_of(self, covariances: np.ndarray) -> np.ndarray:
+        return typical_covariance(covariances)
+
+    def _with_reference(self, reference: np.ndarray) -> Self:
+        moved = copy.copy(self)
+        moved.alignment_reference_, moved._whitening = reference, whitener(reference)
+        return moved
+
+    def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        def logits(part: np.ndarray) -> np.ndarray:
+            return np.einsum("tbij,kbij->tk", logarithms(self._covariances(part), self._whitening), self.coef_)
+
+        with one_blas_thread():
+            return self._with_lapses(softmax(in_parts(logits, X) + self.intercept_, axis=1))
+
+    def _graph(self, eeg: Any) -> Any:
+        import tensorflow as tf
+
+        logs = logarithms_graph(self._bank.covariances_graph(eeg), self._whitening)
+        logits = tf.tensordot(logs, np.moveaxis(self.coef_, 0, -1), axes=3) + self.intercept_
+        return self._with_lapses(tf.nn.softmax(logits))
+
+    def _with_lapses(self, probabilities: Any) -> Any:
+        return (1 - _LAPSES) * probabilities + _LAPSES / len(self.classes_)
+
+    def _get_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"reference": self.alignment_reference_, "coef": self.coef_, "intercept": self.intercept_}
+        return arrays | self._seen.arrays() | (self._as_base.arrays() if self._as_base else {})
+
+    def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
+        self._bank, self._seen = self._new_bank(), Seen.from_arrays(arrays)
+        shape = (len(self.classes_), len(self._bank.bands), self.input_.n_channels, self.input_.n_channels)
+        self.alignment_reference_, self.coef_ = arrays["reference"].reshape(shape[1:]), arrays["coef"].reshape(shape)
+        self.intercept_, self._whitening = arrays["intercept"].reshape(shape[0]), whitener(self.alignment_reference_)
+        self._as_base = None
+        if "base/weights" in arrays:
+            arrays = arrays | {"base/weights": arrays["base/weights"].reshape(shape)}
+            self._as_base = Base.from_arrays(arrays, self.input_.channels, self._method)
+
+    @property
+    def _method(self) -> Method:
+        return Method(float(self.smoothing), float(self.mirror), float(self.muscle), float(self.penalty))
+
+    def _checked_bands(self, sfreq: float | None = None) -> tuple[Band, ...]:
+        bands = list(self.bands) if isinstance(self.bands, list | tuple | np.ndarray) else []
+        if not bands:
+            raise SettingError(f"bands must be pairs of frequencies, such as (8,13),(13,30); got {self.bands!r}.")
+        return tuple(require_band(band, sfreq) for band in ([bands] if np.isscalar(bands[0]) else bands))
+
+    def _new_bank(self) -> FilterBank:
+        spec = self.input_
+        skipped = 0 if spec.window is None else max(0, round((self.start - spec.window[0]) * spec.sfreq))
+        if (spec.n_times - skipped) / spec.sfreq < _FEWEST_SECONDS:
+            early = f" from {self.start:g} s after the cue, which the parameter start sets" if skipped else ""
+            raise DataError(f"The window is too short: transfer needs {_FEWEST_SECONDS:g} s{early}. Use a longer one.")
+        bands, live = self._checked_bands(min(spec.sfreq, self.max_sfreq)), np.ones(spec.n_channels, bool)
+        live[spec.flat] = False
+        return FilterBank(spec.sfreq, bands, self.max_sfreq, skipped, live)
+
+    def _base_of(self, others: Any) -> Base | None:
+        if others is None:
+            return None
+        others = self.input_.conform(others)
+        others = others[others.labelled & np.isin(others.y.astype(str), self.classes_.astype(str))]
+        base = Base.of(thinned(others), self._bank) if len(others) else None
+        if base is None or not base.teaches(self.classes_.astype(str).tolist()):
+            warn("The other subjects lack some of this one's classes, so transfer is not pre-trained on them.")
+            return None
+        return base
+
+    def _read_base(self) -> Base:
+        assert self.base is not None
+        pretrained = read_base(self.base)
+        if pretrained._checked_bands() != self._checked_bands():
+            raise SettingError(f"The base {self.base} has the bands {pretrained.bands}. Set bands to the same.")
+        assert pretrained._as_base is not None
+        return pretrained._as_base
+
+
+def read_base(path: PathLike) -> TransferDecoder:
+    """The decoder that `pretrain` saved, or a `FileError`."""
+    header, arrays = read_decoder_file(path)
+    if header["recipe"] != TransferDecoder.recipe or "base/weights" not in arrays:
+        raise FileError(f"{path} is a {header['recipe']} decoder, not a base. Make one with eegbci pretrain.")
+    decoder = restore_checked(TransferDecoder, header, arrays, path)
+    assert isinstance(decoder, TransferDecoder)
+    return decoder

@@ -1,0 +1,90 @@
+"""The two stages of `transfer`: what people have in common, and then how one person differs from that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, StratifiedKFold
+
+from eegbci_tf.transfer.frames import Frame, recentred
+from eegbci_tf.transfer.regression import MirroredRidge, class_targets, sharpness
+from eegbci_tf.transfer.scalp import Scalp
+from eegbci_tf.transfer.sittings import Sitting
+
+# The variance of the weights that all people share, against that of one person's departure from them.
+_SHARED_VARIANCE = 0.15
+_N_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Method:
+    """The settings of both stages, which `TransferDecoder` describes."""
+
+    smoothing: float
+    mirror: float
+    muscle: float
+    penalty: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Scores are the sum of `weights`, `(classes, bands, channels, channels)`, times a trial's features.
+
+    Attributes:
+        sharpness: Turns scores into logits.
+        trust: From 0 to 1, how far a new person's model should start from this one.
+    """
+
+    weights: np.ndarray
+    sharpness: float
+    trust: float = 1.0
+
+
+def learn(
+    sittings: Sequence[Sitting],
+    classes: Sequence[str],
+    scalp: Scalp,
+    method: Method,
+    shared: Model | None = None,
+    *,
+    for_others: bool = False,
+) -> tuple[Model, Frame]:
+    """The model of the one person who has labels, or the one that several share; and the frame to use it in.
+
+    Sittings without any label are taken to be like those to come, so they give the frame if there are any.
+
+    Args:
+        shared: The model to start from. Needed if there are no labels.
+        for_others: Learn what is shared even from one person.
+    """
+    frames, parts = zip(*(recentred(sitting, scalp, method.muscle) for sitting in sittings), strict=True)
+    frame = Frame.mean([one for one, part in zip(frames, parts, strict=True) if not len(part)] or frames)
+    features = np.concatenate(parts)
+    del parts
+    if not len(features):
+        assert shared is not None
+        return shared, frame
+
+    labels = [sitting.labels[sitting.labelled] for sitting in sittings]
+    targets = np.concatenate([class_targets(part, classes) for part in labels])
+    truth = (np.concatenate(labels)[:, None] == np.array(classes)).argmax(axis=1)
+    _, person = np.unique(np.repeat([sitting.person for sitting in sittings], [*map(len, labels)]), return_inverse=True)
+    start = np.zeros((len(classes), *features.shape[1:])) if shared is None else shared.trust * shared.weights
+    expected = features.reshape(len(features), -1) @ start.reshape(len(classes), -1).T.astype(np.float32)
+
+    if for_others or person.any():
+        # What is peculiar to one person is explained by their own weights, and so stays out of the shared ones.
+        share, shares = _SHARED_VARIANCE, np.float32(_SHARED_VARIANCE) + (person[:, None] == person)
+        n_folds, splitter, groups, balance = min(_N_FOLDS, person.max() + 1), GroupKFold, person, None
+    else:
+        # The folds are not shuffled, so that neighbours in time are held out together.
+        share, shares = 1.0, None
+        n_folds, splitter, groups, balance = min(_N_FOLDS, np.bincount(truth).min()), StratifiedKFold, None, truth
+    ridge = MirroredRidge.of(features, scalp, classes, method.mirror, method.penalty, shares)
+    weights = start + share * ridge.weights(targets - expected)
+    if n_folds < 2:
+        return Model(weights, sharpness(targets[:0], truth[:0])), frame
+    folds = splitter(n_folds).split(truth, truth, groups)
+    scores = expected + share * ridge.held_out_scores(targets - expected, folds, balance)
+    slope = np.sum(scores * targets) / max(np.sum(scores**2), 1e-30)
+    return Model(weights, sharpness(scores, truth), float(np.clip(slope, 0, 1))), frame

@@ -1,0 +1,64 @@
+"""What the electrodes' places say about a good classifier before any trial is seen."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from eegbci_tf.data.channels import channel_key, standard_montage
+
+# One source reaches pairs of electrodes that are this many times the smoothing's width apart.
+_REACH = 4.5
+
+
+@dataclass(frozen=True, eq=False)
+class Scalp:
+    """Linear maps of `(..., channels, channels)` matrices. A channel of unknown place is left as it is.
+
+    Attributes:
+        blur: `(channels, channels)`, each row a Gaussian over the neighbours.
+        nearness: `(channels, channels)`, which falls from 1 with the distance of a pair.
+        partners: `(channels,)`, the row of each one's mirror image, or -1. The midline is its own image.
+        n_placed: How many channels have a name of the 10-05 system.
+    """
+
+    blur: np.ndarray
+    nearness: np.ndarray
+    partners: np.ndarray
+    n_placed: int
+
+    def smoothed(self, matrices: np.ndarray) -> np.ndarray:
+        """Without the fine grain and the far pairs, which are mostly noise."""
+        return self.nearness * (self.blur @ matrices @ self.blur.T)
+
+    def weights_before_smoothing(self, weights: np.ndarray) -> np.ndarray:
+        """The adjoint of `smoothed`: the weights that give the same score on matrices that are not smoothed."""
+        return self.blur.T @ (self.nearness * weights) @ self.blur
+
+    def mirrored(self, matrices: np.ndarray) -> np.ndarray:
+        """With the hemispheres swapped, and zeros for the channels that have no image."""
+        paired = self.partners >= 0
+        return matrices[..., self.partners[:, None], self.partners] * np.outer(paired, paired)
+
+
+@lru_cache(maxsize=16)
+def scalp_of(channels: tuple[str, ...], smoothing: float) -> Scalp:
+    """`smoothing` is the Gaussian's deviation in metres, or 0 for none."""
+    known = {name.casefold(): place for name, place in standard_montage().get_positions()["ch_pos"].items()}
+    keys = [channel_key(name) for name in channels]
+    placed = np.flatnonzero([key in known for key in keys])
+    blur, nearness = np.eye(len(keys)), np.ones((len(keys), len(keys)))
+    if smoothing and placed.size:
+        places = np.array([known[keys[row]] for row in placed])
+        widths = np.linalg.norm(places[:, None] - places, axis=-1) / smoothing
+        blur[np.ix_(placed, placed)] = np.exp(-0.5 * widths**2)
+        nearness[np.ix_(placed, placed)] = np.exp(-0.5 * (widths / _REACH) ** 2)
+    row_of = {keys[row]: row for row in placed}
+    partners = np.array([row_of.get(_mirror_name(key), -1) if key in known else -1 for key in keys])
+    return Scalp(blur / np.linalg.norm(blur, axis=1, keepdims=True), nearness, partners, len(placed))
+
+
+def _mirror_name(key: str) -> str:
+    """Odd numbers are on the left, and the next even one is opposite."""
+    return re.sub(r"\d+", lambda match: str(int(match[0]) + (1 if int(match[0]) % 2 else -1)), key)
