@@ -49,7 +49,9 @@ def train(
 
     (decoder,) = options.make_decoders([recipe], settings, seed).values()
     if unlabelled and not decoder.learns_from_unlabelled:
-        raise SettingError(f"{decoder.recipe} cannot learn from unlabelled recordings. svae and transfer can.")
+        raise SettingError(
+            f"{decoder.recipe} cannot learn from unlabelled recordings. The recipes transfer and svae can."
+        )
     has_base = getattr(decoder, "base", None) is not None
     if not source and not (unlabelled and has_base):
         raise SettingError("Name a SOURCE with labelled trials. Only transfer with a base takes --unlabelled alone.")
