@@ -26,7 +26,7 @@ from eegbci_tf.speller.typed_text import Speller
 _SIDES = {"left": -1, "right": 1}
 # One answer never rules a group out.
 _LEAST_LIKELIHOOD, _CERTAIN = 1e-3, 1e-6
-_LONGEST_TENTATIVE, _MAX_NODES = 16, 400
+_LONGEST_TENTATIVE = 16
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Rules:
     propose: float = 0.65
     commit: float = 0.97
     intent_needed: float = 5.0
-    intent_spent: float = 0.5
-    intent_kept: float = 1.0
+    intent_spent: float = 1.0
+    intent_kept: float = 0.5
     intent_lost: float = -5.0
     undo: float = 0.005
     shuffle: bool = True
@@ -93,7 +93,6 @@ class AdaptiveSpeller(Speller):
         self.text, self.rules, self.intent = text, rules or Rules(), 0.0
         self._names = sorted(self.classes, key=lambda name: _SIDES.get(name.lower().replace("-", "_").split("_")[0], 0))
         self._seed, self._n_answers = seed, 0
-        self._recent_yes: list[int] = []
         self._drift = Drift(len(self.classes), self.rules.drift_memory * self.rules.shuffle)
         self._start_afresh()
 
@@ -175,14 +174,13 @@ class AdaptiveSpeller(Speller):
             expected = question.shares[0]
             if not by_helper:
                 self.intent += math.log2((expected * yes + (1 - expected) * no) / likelihoods.mean())
-            self._recent_yes = [*self._recent_yes[-1:], question.turn]
             is_meant = yes > no and (by_helper or self.intent >= rules.intent_needed)
             if is_meant and self._probability(question.kind, question.change) >= rules.commit:
                 self._change(question)
                 if not by_helper:
                     self.intent = min(self.intent, rules.intent_needed + rules.intent_kept) - rules.intent_spent
-        if self.intent < rules.intent_lost or len(self._belief) > _MAX_NODES:
-            self.intent = max(self.intent, rules.intent_lost / 2)
+        if self.intent < rules.intent_lost:
+            self.intent = rules.intent_lost / 2
             self._start_afresh()
         else:
             self._question = self._ask()
@@ -208,14 +206,11 @@ class AdaptiveSpeller(Speller):
 
     def _ask(self) -> Question:
         n_groups, rules = len(self._names), self.rules
-        chance = np.random.default_rng([self._seed, self._n_answers])
+        turn = int(np.random.default_rng([self._seed, self._n_answers]).integers(n_groups))
         kind, change = ("delete", _last_word(self.text)) if self._undo >= rules.propose else ("type", self._ripe())
-        if not change:
-            turn = int(chance.integers(n_groups)) if rules.shuffle else 0
-            return Question.pick(self._belief, self._undo, n_groups, turn, rules.tolerance)
-        # Never one class three times running, so that a stuck decoder cannot be lucky.
-        allowed = [place for place in range(n_groups) if self._recent_yes != [place, place]]
-        return Question.confirm(kind, change, self._probability(kind, change), n_groups, int(chance.choice(allowed)))
+        if change:
+            return Question.confirm(kind, change, self._probability(kind, change), n_groups, turn)
+        return Question.pick(self._belief, self._undo, n_groups, turn if rules.shuffle else 0, rules.tolerance)
 
     def _ripe(self) -> str:
         """The part of the tentative text that is worth confirming: whole words, unless one is very long."""
@@ -234,22 +229,22 @@ class AdaptiveSpeller(Speller):
             "belief": self._belief.state(),
             "undo": self._undo,
             "intent": self.intent,
-            "checks": [self._n_answers, *self._recent_yes],
+            "answers": self._n_answers,
             "classes": self._names,
             "drift": self._drift.state(),
         }
 
     def _resume(self, progress: dict[str, Any]) -> None:
         undo, intent = float(progress["undo"]), float(progress["intent"])
-        n_answers, *recent_yes = map(int, progress["checks"])
+        n_answers = int(progress["answers"])
         if progress["alphabet"] != self.language.alphabet or not (
             0 <= undo < 1 and abs(intent) < 1e3 and n_answers >= 0
         ):
             raise ValueError("the evidence does not apply")
         self._belief.restore(progress["belief"])
-        if progress.get("classes") == self._names:
+        if progress["classes"] == self._names:
             self._drift.restore(progress["drift"])
-        self._undo, self.intent, self._n_answers, self._recent_yes = undo, intent, n_answers, recent_yes
+        self._undo, self.intent, self._n_answers = undo, intent, n_answers
         self._question = self._ask()
 
 

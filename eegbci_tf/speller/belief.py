@@ -11,6 +11,7 @@ _LEAST = 1e-12
 # A boundary between groups is read at a glance, so it stays this short.
 MAX_DEPTH = 24
 _LEAST_EXAMPLE = 1e-3
+_MAX_NODES = 300
 
 
 class Belief:
@@ -24,9 +25,6 @@ class Belief:
         self.language, self._context = language, text[-CONTEXT:]
         # A prefix's next character, given that prefix. Conditional, so that nothing underflows with depth.
         self._nodes: dict[str, np.ndarray] = {}
-
-    def __len__(self) -> int:
-        return len(self._nodes)
 
     def after(self, prefix: str) -> np.ndarray:
         """`(alphabet,)`, the probability of each character after `prefix`."""
@@ -107,7 +105,9 @@ class Belief:
     def restore(self, state: Any) -> None:
         """Take over the evidence of `state`, or raise a `ValueError`."""
         nodes = {str(prefix): np.array(shares, float) for prefix, shares in state.items()}
-        for shares in nodes.values():
+        for prefix, shares in nodes.items():
+            if prefix[:-1] not in nodes or not set(prefix) <= set(self.language.alphabet):
+                raise ValueError("it is not a tree")
             if shares.shape != (len(self.language.alphabet),) or not (
                 shares.min() > 0 and abs(shares.sum() - 1) < 1e-6
             ):
@@ -122,4 +122,14 @@ class Belief:
             shares[index] *= total
             total = float(shares.sum())
             self._nodes[path[:depth]] = np.maximum(shares / total, _LEAST)
+        if len(self._nodes) > _MAX_NODES:
+            self._prune()
         return total
+
+    def _prune(self) -> None:
+        """Forget the evidence within the less likely half of the prefixes. They keep their own probabilities."""
+        masses = {"": 1.0}
+        for prefix in sorted(self._nodes, key=len)[1:]:
+            masses[prefix] = masses[prefix[:-1]] * self._nodes[prefix[:-1]][self.language.position[prefix[-1]]]
+        kept = sorted(masses, key=lambda prefix: -masses[prefix])[: _MAX_NODES // 2]
+        self._nodes = {prefix: self._nodes[prefix] for prefix in kept}

@@ -23,6 +23,7 @@ _OUT_OF_CONTEXT = 0.08
 _ENDINGS = {"\n": 0.4, ".": 0.42, "?": 0.14, "!": 0.04}
 # The odds that one of the user's phrases starts a sentence, or starts within one.
 _PHRASE_ODDS, _INNER_PHRASE_ODDS = 0.5, 0.03
+_NO_COINCIDENCE = 1e-7
 # No more of the text than this is read, so the work does not grow with it.
 CONTEXT = 120
 
@@ -49,9 +50,10 @@ class Language:
     def __init__(self, code: str = "en", phrases: Iterable[str] = (), *, trigrams: bool = True) -> None:
         phrases = [phrases] if isinstance(phrases, str) else list(phrases)
         self.code = code
-        self.phrases = sorted(line for phrase in phrases for line in normalised(phrase).splitlines() if line)
+        lines = ["".join(filter(str.isprintable, line)) for line in normalised("\n".join(phrases)).splitlines()]
+        self.phrases = sorted(filter(None, lines))
         frequencies, letters = vocabulary(code)
-        letters = letters | {char for char in "".join(self.phrases) if char.isprintable()} - set(SEPARATORS)
+        letters = letters | (set("".join(self.phrases)) - set(SEPARATORS))
         self.alphabet = "".join(SEPARATORS) + "".join(sorted(letters, key=dictionary_order))
         self.position = {char: index for index, char in enumerate(self.alphabet)}
         self._ends = np.array([SEPARATORS.get(char, 0.0) for char in self.alphabet])
@@ -171,10 +173,12 @@ class Language:
             if first == last:
                 continue
             opens = text[:start].rstrip(" ")[-1:] in ("", *".?!\n")
-            by_chance = np.prod(
-                [self._without_phrases(text[:at])[self.position[text[at]]] + 1e-6 for at in range(start, len(text))]
-            )
-            each = (_PHRASE_ODDS if opens else _INNER_PHRASE_ODDS) / max(len(self.phrases), 5) / max(by_chance, 1e-100)
+            by_chance = 1.0
+            for at in range(start, len(text)):
+                by_chance *= self._without_phrases(text[:at])[self.position[text[at]]] + 1e-6
+                if by_chance < _NO_COINCIDENCE:
+                    break
+            each = (_PHRASE_ODDS if opens else _INNER_PHRASE_ODDS) / max(len(self.phrases), 5) / by_chance
             following = Counter(phrase[len(text) - start :][:1] for phrase in self.phrases[first:last])
             for char, count in following.items():
                 if char in self.position:
@@ -185,7 +189,7 @@ class Language:
 
 
 def _words(phrase: str) -> list[str]:
-    return "".join(char if char.isprintable() and char not in SEPARATORS else " " for char in phrase).split()
+    return "".join(" " if char in SEPARATORS else char for char in phrase).split()
 
 
 def _range(ordered: list[str], prefix: str) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """`Profile`: one person's decoder, and how far its answers can be trusted."""
 
+import importlib.util
 import json
 import math
 import zipfile
@@ -26,8 +27,8 @@ _MEMBER, _MEMBER_BYTES = "speller.json", 2**16
 EARLIEST_SECONDS = 0.5
 _WINDOW_ENDS = (1.5, 2.0, 2.5)
 _FEWEST_TRIALS = 5
-# What a character of everyday English costs in the adaptive mode, confirmations included.
-BITS_PER_CHARACTER = 2.6
+# What a character of everyday English costs in the adaptive mode, confirmations included, with trigrams and without.
+_BITS_PER_CHARACTER, _BITS_WITHOUT_TRIGRAMS = 2.0, 2.7
 SLOWEST_USEFUL, _SIGNIFICANCE = 1.0, 0.01
 
 
@@ -146,7 +147,8 @@ class Profile:
         """The speed to expect of the adaptive mode on everyday English, with the shortest pause."""
         if self.held_out is None:
             return None
-        return 60 / (self.window[1] + PAUSE_SECONDS) * self.held_out.bits / BITS_PER_CHARACTER
+        cost = _BITS_PER_CHARACTER if importlib.util.find_spec("pocketsphinx") else _BITS_WITHOUT_TRIGRAMS
+        return 60 / (self.window[1] + PAUSE_SECONDS) * self.held_out.bits / cost
 
     @property
     def good_enough(self) -> bool:
@@ -188,7 +190,8 @@ class Profile:
             f"{self.window[0]:g} to {self.window[1]:g} s after the cue."
         )
         if self.good_enough:
-            return f"{score} Expect up to about {self.chars_per_minute:.1f} characters a minute in the adaptive mode."
+            speed = f"{self.chars_per_minute:.1f} characters a minute"
+            return f"{score} Expect up to about {speed} in the adaptive mode."
         return f"{score} That is not good enough to type with yet: check the electrodes, and record more trials."
 
     def _check(self) -> None:

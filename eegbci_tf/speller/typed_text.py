@@ -74,5 +74,5 @@ class Speller(ABC):
         if state.get("mode") == self.mode:
             try:
                 self._resume(state["progress"])
-            except (AttributeError, LookupError, TypeError, ValueError):
+            except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
                 self._start_afresh()
