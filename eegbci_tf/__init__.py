@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from eegbci_tf.evaluation.scoring import evaluate as evaluate
     from eegbci_tf.evaluation.study_source import Source as Source
     from eegbci_tf.evaluation.tuning import orthogonal_search as orthogonal_search
+    from eegbci_tf.own_models import keras_recipe as keras_recipe
     from eegbci_tf.recipes import load_decoder as load_decoder
     from eegbci_tf.recipes import make_decoder as make_decoder
     from eegbci_tf.recipes import recipe_names as recipe_names
@@ -42,6 +43,7 @@ _HOMES = {
     "clear_cache": "data.cache_entries",
     "audit": "evaluation.audit",
     "evaluate": "evaluation.scoring",
+    "keras_recipe": "own_models",
     "load": "data.sources",
     "load_decoder": "recipes",
     "make_decoder": "recipes",

@@ -76,6 +76,6 @@ def _class_in(header: dict[str, Any], path: PathLike) -> type[Decoder]:
     if name not in _recipes:
         raise FileError(
             f"{path} holds the recipe {name!r}, which is not known here. "
-            "Upgrade eegbci_tf, or import the module that registers it."
+            "Upgrade eegbci_tf, or import the module that registers it: on the command line, with --import FILE.py."
         )
     return _recipes[name]

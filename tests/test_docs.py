@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import eegbci_tf
+from eegbci_tf import recipes
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -20,6 +21,8 @@ def test_python_example_runs(name, easy, request, monkeypatch, tmp_path):
     if "physionet" in code:
         monkeypatch.setenv("EEGBCI_DATA", str(request.getfixturevalue("data_dir")))
     monkeypatch.chdir(tmp_path)
+    # An example may register recipes.
+    monkeypatch.setattr(recipes, "_recipes", dict(recipes._recipes))
     if "tf.saved_model.load" in code:
         eegbci_tf.make_decoder("tangent").fit(easy).export("saved_model")
     exec(compile(code, name, "exec"), {})

@@ -10,6 +10,7 @@ from eegbci_tf.brain_typing import classifiers
 from eegbci_tf.brain_typing.forest import Forest
 from eegbci_tf.brain_typing.stages import Examples, features_of, train_stage
 from eegbci_tf.decoding import networks
+from eegbci_tf.decoding.backup import Backup
 from eegbci_tf.decoding.time_point_decoder import TimePointDecoder
 from eegbci_tf.errors import SettingError, require_integer, require_positive, unknown_name
 from eegbci_tf.progress import progress_bar
@@ -24,8 +25,8 @@ _STAGES = ("rnn", "cnn", "autoencoder", "classifier")
 class BrainTypingDecoder(TimePointDecoder):
     """An RNN and a CNN side by side, an autoencoder of their stacked features, and XGBoost on its hidden layer.
 
-    `fit` takes `validation_data`, which the networks score as they train and which steers nothing, and Keras
-    `callbacks`, which go to each network in turn.
+    `fit` takes `validation_data`, which the networks score as they train and which steers nothing, Keras
+    `callbacks`, which go to each network in turn, and a `backup` of the networks.
 
     Args:
         features: "rnn+cnn", "rnn" or "cnn".
@@ -51,6 +52,7 @@ class BrainTypingDecoder(TimePointDecoder):
 
     recipe = "brain-typing"
     takes_validation_data = True
+    takes_callbacks = True
     shows_stages = True
 
     def __init__(
@@ -135,6 +137,7 @@ class BrainTypingDecoder(TimePointDecoder):
         targets: np.ndarray,
         validation_data: Any = None,
         callbacks: Sequence[Any] = (),
+        backup: Backup | None = None,
         **options: Any,
     ) -> None:
         self._reject_options(options)
@@ -149,7 +152,7 @@ class BrainTypingDecoder(TimePointDecoder):
 
         for level in self._levels():
             for network in level:
-                self._train(network, (points, targets), validation, callbacks or ())
+                self._train(network, (points, targets), validation, callbacks or (), backup)
             points = np.hstack([features_of(network, points) for network in level])
             if validation is not None:
                 validation = np.hstack([features_of(network, validation[0]) for network in level]), validation[1]
@@ -182,8 +185,15 @@ class BrainTypingDecoder(TimePointDecoder):
         return [level for names in levels if (level := [self.networks_[n] for n in names if n in self.networks_])]
 
     def _train(
-        self, network: "FeatureNetwork", examples: Examples, validation: Examples | None, callbacks: Sequence[Any]
+        self,
+        network: "FeatureNetwork",
+        examples: Examples,
+        validation: Examples | None,
+        callbacks: Sequence[Any],
+        backup: Backup | None,
     ) -> None:
+        from eegbci_tf.decoding.callbacks import for_one_of_several
+
         is_autoencoder = network.name == "autoencoder"
         stage = train_stage(
             network,
@@ -195,7 +205,8 @@ class BrainTypingDecoder(TimePointDecoder):
             own_loss=is_autoencoder,
             seed=network.seed,
             validation=validation,
-            callbacks=callbacks,
+            callbacks=for_one_of_several(callbacks, network.name) if len(self.networks_) > 1 else callbacks,
+            backup=backup,
             progress=self._progress_label(network.name),
         )
         self.timings_[network.name] = stage.seconds

@@ -6,8 +6,10 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from eegbci_tf.decoding.xla import CompiledWithXla
 
-class FeatureNetwork(keras.Model):
+
+class FeatureNetwork(CompiledWithXla, keras.Model):
     """A model of `(batch, inputs)` whose last hidden layer serves the next stage.
 
     A subclass keeps each argument of its `__init__` as an attribute of that name.
@@ -16,15 +18,6 @@ class FeatureNetwork(keras.Model):
     def features(self, x: tf.Tensor) -> tf.Tensor:
         """The last hidden layer, `(batch, units)`, in the precision of `x`."""
         raise NotImplementedError
-
-    def compile(self, optimizer: Any = "adam", *args: Any, jit_compile: bool | str = True, **kwargs: Any) -> None:
-        """As Keras's, with XLA by default."""
-        super().compile(optimizer, *args, jit_compile=jit_compile, **kwargs)
-
-    def compile_from_config(self, config: dict[str, Any]) -> None:
-        """Keras would not restore the optimizer of a model that overrides `compile`."""
-        self.compile(**keras.saving.deserialize_keras_object(config))
-        self.optimizer.build(self.trainable_variables)
 
     def get_config(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eegbci_tf.decoding.backup import Backup
+
 if TYPE_CHECKING:
     from eegbci_tf.brain_typing.network import FeatureNetwork
 
@@ -54,6 +56,7 @@ def train_stage(
     validation: Examples | None,
     callbacks: Sequence[Any],
     progress: str | None,
+    backup: Backup | None = None,
     **settings: Any,
 ) -> Stage:
     """Train `network` in place for `iterations` batches. `settings` are `decoding.training.train`'s."""
@@ -78,6 +81,7 @@ def train_stage(
         steps_per_epoch=period,
         validation=validation,
         callbacks=callbacks,
+        backup=backup.stage(network.name) if backup else None,
         progress=progress,
         **settings,
     )

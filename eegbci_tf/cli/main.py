@@ -26,6 +26,7 @@ from eegbci_tf.cli import (
     speller,
     train,
 )
+from eegbci_tf.cli.importing import Modules, import_recipes, imports_first
 from eegbci_tf.errors import EegbciError
 from eegbci_tf.version import __version__
 
@@ -65,11 +66,14 @@ def _show_version(asked: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. May stand anywhere.")] = False,
+    modules: Modules = None,
 ) -> None:
     """Decode motor-imagery EEG: recordings in; a decoder, an honest score and a SavedModel out.
 
     Start with: eegbci demo
     """
+    for module in modules or ():
+        import_recipes(module)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -77,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if argv is None else argv)
     debug = "--debug" in arguments
     rewritten = _repeat_list_option([argument for argument in arguments if argument != "--debug"], "--unlabelled")
-    rewritten = _with_plot_file(rewritten)
+    rewritten = imports_first(_with_plot_file(rewritten))
     # Only when it reads sys.argv itself does the parser expand wildcards on Windows.
     run_with = None if argv is None and rewritten == arguments else rewritten
     try:

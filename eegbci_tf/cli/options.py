@@ -80,25 +80,29 @@ def make_decoders(recipes: Iterable[str], settings: list[str] | None, seed: int)
     from eegbci_tf.recipes import make_decoder
 
     decoders = {recipe.strip(): make_decoder(recipe.strip(), seed=seed) for recipe in recipes}
-    for setting in settings or ():
-        target, equals, text = setting.partition("=")
-        if not equals:
-            raise SettingError(f"--set takes NAME=VALUE, such as epochs=100; got {setting!r}.")
-        recipe, _, name = target.strip().rpartition(".")
+    for recipe, name, value in map(parse_setting, settings or ()):
         if recipe and recipe not in decoders:
             raise unknown_name("recipe in --set", recipe, decoders)
         addressed = [decoders[recipe]] if recipe else list(decoders.values())
-        name = name.replace("-", "_")
         takers = [decoder for decoder in addressed if name in decoder.get_params()]
         if not takers:
             raise unknown_name(
                 "parameter", name, sorted({key for decoder in addressed for key in decoder.get_params()})
             )
         for decoder in takers:
-            decoder.set_params(**{name: text.split(",") if name == "channels" else parse_value(text)})
+            decoder.set_params(**{name: value})
     for decoder in decoders.values():
         decoder.check_params()
     return decoders
+
+
+def parse_setting(setting: str) -> tuple[str, str, Any]:
+    """The recipe, which may be empty, the parameter and the value of one `--set [RECIPE.]NAME=VALUE`."""
+    target, equals, text = setting.partition("=")
+    if not equals:
+        raise SettingError(f"--set takes NAME=VALUE, such as epochs=100; got {setting!r}.")
+    recipe, _, name = target.strip().rpartition(".")
+    return recipe, name.replace("-", "_"), text.split(",") if name == "channels" else parse_value(text)
 
 
 def require_output(out: Path, inputs: Iterable[str | Path], kind: str, is_of_kind: Callable[[Path], bool]) -> None:

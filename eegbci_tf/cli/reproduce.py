@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from eegbci_tf.cli import options, output, studies
-from eegbci_tf.errors import SettingError, unknown_name
+from eegbci_tf.errors import unknown_name
 
 EXPERIMENTS = {"nsl-eegnet": "RazaExperiment", "svae": "ChenExperiment", "brain-typing": "ZhangExperiment"}
 
@@ -78,14 +78,8 @@ def reproduce(
 
 
 def _params(settings: list[str] | None) -> dict[str, object]:
-    params = {}
-    for setting in settings or ():
-        target, equals, text = setting.partition("=")
-        if not equals:
-            raise SettingError(f"--set takes NAME=VALUE, such as epochs=100; got {setting!r}.")
-        recipe, dot, name = target.strip().rpartition(".")
-        params[recipe + dot + name.replace("-", "_")] = options.parse_value(text)
-    return params
+    parsed = map(options.parse_setting, settings or ())
+    return {f"{recipe}.{name}" if recipe else name: value for recipe, name, value in parsed}
 
 
 def _duration(seconds: float) -> str:

@@ -29,6 +29,10 @@ def train(
     ] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    backup: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep a network's progress here. The same command then resumes from it."),
+    ] = None,
     cache: Annotated[
         bool | None,
         typer.Option(
@@ -44,6 +48,7 @@ def train(
     """Train a decoder on all the trials, and save it."""
     from eegbci_tf.data.lazy import LazyArray
     from eegbci_tf.data.sources import load
+    from eegbci_tf.decoding.backup import Backup
     from eegbci_tf.decoding.matching_trials import load_labelled_or_not, load_unlabelled
     from eegbci_tf.decoding.storage import is_decoder_file
 
@@ -52,6 +57,12 @@ def train(
         raise SettingError(
             f"{decoder.recipe} cannot learn from unlabelled recordings. The recipes transfer and svae can."
         )
+    if backup and not decoder.takes_callbacks:
+        raise SettingError(f"{decoder.recipe} has no training to resume. Leave out --backup.")
+    if backup and backup.expanduser().resolve().is_relative_to(out.expanduser().resolve()):
+        raise SettingError("--backup is a folder, and --out a file. Give them different names.")
+    # Kept until the decoder is safely written.
+    progress = Backup(backup, keep=True) if backup else None
     has_base = getattr(decoder, "base", None) is not None
     if not source and not (unlabelled and has_base):
         raise SettingError("Name a SOURCE with labelled trials. Only transfer with a base takes --unlabelled alone.")
@@ -74,7 +85,9 @@ def train(
     if decoder.uses_tensorflow:
         start_tensorflow()
     started = time.perf_counter()
-    decoder.fit(trials).save(out)
+    decoder.fit(trials, **{"backup": progress} if progress else {}).save(out)
+    if progress:
+        progress.delete()
     seconds = time.perf_counter() - started
     n_unlabelled = len(decoder.unlabelled_fingerprints_)
 

@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -16,6 +17,7 @@ from eegbci_tf.data import lazy
 from eegbci_tf.data.fingerprints import recognised
 from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
+from eegbci_tf.decoding.backup import backed_up
 from eegbci_tf.decoding.export import write_saved_model
 from eegbci_tf.decoding.following import Follower
 from eegbci_tf.decoding.input_spec import InputSpec
@@ -69,6 +71,8 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
     learns_from_unlabelled: ClassVar[bool] = False
     takes_any_length: ClassVar[bool] = False
     takes_validation_data: ClassVar[bool] = False
+    # Whether `_fit` takes Keras `callbacks` and a `Backup`.
+    takes_callbacks: ClassVar[bool] = False
     # Whether a fit is long enough to show its own progress within a study.
     shows_stages: ClassVar[bool] = False
     streams: ClassVar[bool] = False
@@ -164,7 +168,8 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
 
         Args:
             y: `(trials,)` labels, for an array or to replace the trials' own.
-            options: For a network, `validation_data` and `callbacks`.
+            options: For a network, `validation_data`, `callbacks`, and `backup`: a folder in which an interrupted
+                run leaves its state, and from which the same call resumes it.
         """
         self.check_params()
         trials = training_trials(X, y, self.sfreq, self.channels, keep_unlabelled=self.learns_from_unlabelled)
@@ -184,7 +189,8 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         draft.fitted_params_ = copy.deepcopy(self.get_params())
         if "trials" in options:
             self._reject_options({"trials": options["trials"]})
-        draft._fit(trials.X, targets, **options, **({"trials": trials} if self.takes_origins else {}))
+        with backed_up(draft, trials, options) if self.takes_callbacks else nullcontext(options) as options:
+            draft._fit(trials.X, targets, **options, **({"trials": trials} if self.takes_origins else {}))
         self.__dict__.update(vars(draft))
         return self
 

@@ -5,13 +5,14 @@ import gc
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from eegbci_tf.data.lazy import LazyArray
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding import networks
+from eegbci_tf.decoding.backup import Backup
 from eegbci_tf.decoding.filtered_decoder import FilteredDecoder
 from eegbci_tf.decoding.trial_network import TrialNetworkDecoder
 from eegbci_tf.errors import SettingError, require_integer
@@ -26,9 +27,12 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
     """A front end followed by a Keras network.
 
     `fit` takes `validation_data` (`Trials`, Epochs or `(X, y)`), which is scored after each epoch and
-    steers nothing, and Keras `callbacks`. The last epoch's weights are kept, and for `after_epochs` also those
-    of the counts in `keep_epochs`.
+    steers nothing, Keras `callbacks` and a `backup`. The last epoch's weights are kept, and for `after_epochs`
+    also those of the counts in `keep_epochs`.
     """
+
+    # Whether the network is not this package's; see `train`'s `foreign`.
+    has_own_model: ClassVar[bool] = False
 
     @abstractmethod
     def _build_network(self, n_channels: int, n_times: int, n_classes: int, seed: int) -> "keras.Model":
@@ -41,6 +45,12 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
     def _wrap_key(self) -> Hashable:
         """The parameters that `_wrap` depends on."""
         return None
+
+    def _get_weights(self, network: "keras.Model") -> dict[str, np.ndarray]:
+        return networks.get_weights(network)
+
+    def _set_weights(self, network: "keras.Model", arrays: dict[str, np.ndarray]) -> None:
+        networks.set_weights(network, arrays)
 
     @property
     def alignment_reference_(self) -> np.ndarray:  # type: ignore[override]
@@ -63,6 +73,7 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
         validation_data: Any = None,
         callbacks: Sequence[Any] = (),
         keep_epochs: Sequence[int] = (),
+        backup: Backup | None = None,
         trials: Trials | None = None,
         **options: Any,
     ) -> None:
@@ -73,7 +84,7 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
 
         def keep(done: int, network: "keras.Model") -> None:
             if done in keep_epochs:
-                kept[done] = networks.get_weights(network)
+                kept[done] = self._get_weights(network)
 
         inputs, recordings = self._fit_front_end(X), self._recordings(trials, len(X))
         if self.aligns:
@@ -95,8 +106,10 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
             wrap_key=self._wrap_key(),
             augment=Augmentation.of(self.augment, targets, recordings),
             validation=validation,
+            foreign=self.has_own_model,
             after_epoch=keep,
             callbacks=callbacks or (),
+            backup=backup.stage("network", kept) if backup else None,
             progress=self.recipe if self.verbose else None,
         )
         if isinstance(inputs, LazyArray):
@@ -112,7 +125,7 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
         earlier.epochs, earlier.fitted_params_ = count, self.fitted_params_ | {"epochs": count}
         earlier.history_ = {name: values[:count] for name, values in self.history_.items()}
         earlier.kept_weights_, earlier.network_ = {}, self._new_network(seed=0)
-        networks.set_weights(earlier.network_, self.kept_weights_[count])
+        self._set_weights(earlier.network_, self.kept_weights_[count])
         return earlier
 
     def network_examples(self, data: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -132,10 +145,10 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
         return self.network_(self.front_end_.graph(eeg), training=False)
 
     def _get_arrays(self) -> dict[str, np.ndarray]:
-        return super()._get_arrays() | self._alignment_arrays() | networks.get_weights(self.network_)
+        return super()._get_arrays() | self._alignment_arrays() | self._get_weights(self.network_)
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         super()._set_arrays(arrays)
         self.front_end_ = replace(self.front_end_, alignment=self._stored_alignment(arrays))
         self.kept_weights_, self.network_ = {}, self._new_network(seed=0)
-        networks.set_weights(self.network_, arrays)
+        self._set_weights(self.network_, arrays)

@@ -7,6 +7,7 @@ import numpy as np
 
 from eegbci_tf.decoding.decoder import Decoder
 from eegbci_tf.decoding.storage import damaged
+from eegbci_tf.errors import FileError, is_number, listed
 from eegbci_tf.files import PathLike
 
 # Layers up to this size are cheap enough to build before their weights are compared.
@@ -22,14 +23,23 @@ def restore_checked(
     try:
         with warnings.catch_warnings(action="ignore"):
             return _tried_out(recipe, header, arrays)
+    except FileError as error:
+        raise FileError(f"Cannot load {path}. {error}") from error
     except Exception as error:
         # TensorFlow's own errors share no narrower base with NumPy's.
         raise damaged(path, error) from error
 
 
 def _tried_out(recipe: type[Decoder], header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decoder:
-    sizes = [value for name, value in header["params"].items() if name.endswith("_units")]
-    if recipe.uses_tensorflow and any(size > _SMALL_LAYER for size in sizes):
+    if unknown := sorted(header["params"].keys() - recipe().get_params()):
+        raise ValueError(f"{recipe.recipe} has no parameter {listed(unknown)}; a later version of it may have")
+    sizes = [value for name, value in header["params"].items() if name.endswith("_units") and is_number(value)]
+    # A user's model is run as it is built, which takes real weights.
+    if (
+        recipe.uses_tensorflow
+        and not getattr(recipe, "has_own_model", False)
+        and any(size > _SMALL_LAYER for size in sizes)
+    ):
         import keras
 
         # Here weights have shapes but no memory.

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ import tensorflow as tf
 
 from eegbci_tf.data.lazy import Array
 from eegbci_tf.data.pipeline import Augment, batch_layout, is_streamed, make_dataset
+from eegbci_tf.decoding.backup import Stage
+from eegbci_tf.decoding.resuming import Resumer, model_key
 from eegbci_tf.errors import SettingError
 from eegbci_tf.progress import progress_bar
 
@@ -52,8 +55,10 @@ def train(
     validation: Examples | None = None,
     patience: int | None = None,
     own_loss: bool = False,
+    foreign: bool = False,
     after_epoch: Callable[[int, keras.Model], None] = lambda epoch, network: None,
     callbacks: Sequence[keras.callbacks.Callback] = (),
+    backup: Stage | None = None,
     progress: str | None = None,
 ) -> dict[str, list[float]]:
     """Train `network` in place, and return each logged value by epoch.
@@ -68,52 +73,66 @@ def train(
         augment: Changes the training batches, and never the validation ones.
         patience: Keep the epoch with the lowest validation loss, and stop after this many without a lower one.
         own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
+        foreign: The network is a user's. It may not be rebuilt from its config, nor suit XLA, so it is compiled
+            itself, as Keras would.
         after_epoch: Gets the number of epochs done, and a network with their weights, which it must not change.
+        backup: Where the run's state is kept. If some is there, the run goes on from it, to the same result.
         progress: The label of a progress bar, or `None` for none.
     """
     steps_per_pass, size = batch_layout(len(examples[0]), batch_size)
     steps = steps_per_epoch or steps_per_pass
-    config = {name: value for name, value in network.get_config().items() if name != "seed"}
-    key = (type(network), json.dumps(config, default=repr), wrap_key, optimizer, learning_rate, steps, size)
-    with _idle_lock:
-        trainer = _idle_trainers.pop(key, None)
-    trainer = trainer or _compile(network, wrap, optimizer, learning_rate, steps, own_loss)
+    key, trainer = None, None
+    if not foreign:
+        config = {name: value for name, value in network.get_config().items() if name != "seed"}
+        key = (type(network), json.dumps(config, default=repr), wrap_key, optimizer, learning_rate, steps, size)
+        with _idle_lock:
+            trainer = _idle_trainers.pop(key, None)
+    trainer = trainer or _compile(network, wrap, optimizer, learning_rate, steps, own_loss, foreign)
     _copy_state(network, trainer.network)
     for variable, value in zip(trainer.model.optimizer.variables, trainer.fresh_optimizer_state, strict=True):
         variable.assign(value)
 
     scoring = [_Validation(trainer, validation, batch_size)] if validation else []
     best = [keras.callbacks.EarlyStopping(patience=patience, restore_best_weights=True)] if patience else []
+    # These include the random generators' state.
+    variables = [*trainer.network.variables, *trainer.model.optimizer.variables]
+    resumer = Resumer(backup, model_key(network), variables, [*best, *callbacks]) if backup else None
+    done, log = (resumer.epoch, resumer.log) if resumer else (0, {})
     unit, per_epoch = ("epoch", 1) if steps_per_epoch is None else ("step", steps)
-    with progress_bar(epochs * per_epoch, progress or "", unit, show=progress is not None) as bar:
-        history = trainer.model.fit(
-            make_dataset(
-                *examples,
-                batch_size=batch_size,
-                epochs=math.ceil(epochs * steps / steps_per_pass),
-                seed=seed,
-                augment=augment,
-            ),
-            epochs=epochs,
-            steps_per_epoch=steps,
-            callbacks=[
-                *scoring,
-                _Monitor(bar, per_epoch, lambda done: after_epoch(done, trainer.network)),
-                *best,
-                *callbacks,
-            ],
-            shuffle=False,
-            verbose=0,
+    if done and progress is not None:
+        print(f"Resuming {progress} from its backup, after {unit} {done * per_epoch}.", file=sys.stderr)
+
+    if not (resumer and resumer.finished):
+        passes = math.ceil(epochs * steps / steps_per_pass)
+        batches = make_dataset(
+            *examples, batch_size=batch_size, epochs=passes, seed=seed, augment=augment, first_step=done * steps
         )
+        with progress_bar(epochs * per_epoch, progress or "", unit, show=progress is not None) as bar:
+            bar.update(done * per_epoch)
+            monitor = _Monitor(bar, per_epoch, lambda count: after_epoch(count, trainer.network))
+            try:
+                history = trainer.model.fit(
+                    batches,
+                    epochs=epochs,
+                    initial_epoch=done,
+                    steps_per_epoch=steps,
+                    callbacks=[*scoring, monitor, *best, *callbacks, *([resumer] if resumer else [])],
+                    shuffle=False,
+                    verbose=0,
+                )
+            finally:
+                if resumer:
+                    resumer.write()
+        log = log or history.history
     _copy_state(trainer.network, network)
 
     # A user's callback may have changed the model, or may still hold it.
-    if not callbacks:
+    if key and not callbacks:
         with _idle_lock:
             _idle_trainers[key] = trainer
             while len(_idle_trainers) > _MAX_IDLE:
                 del _idle_trainers[next(iter(_idle_trainers))]
-    return {name: [float(value) for value in values] for name, values in history.history.items()}
+    return {name: [float(value) for value in values] for name, values in log.items()}
 
 
 def _compile(
@@ -123,12 +142,14 @@ def _compile(
     learning_rate: float,
     steps: int,
     own_loss: bool,
+    foreign: bool,
 ) -> _Trainer:
-    twin = type(network).from_config(network.get_config())
+    twin = network if foreign else type(network).from_config(network.get_config())
     model = wrap(twin)
     model.compile(
         optimizer=keras.optimizers.get({"class_name": optimizer, "config": {"learning_rate": learning_rate}}),
         **({} if own_loss else {"loss": "sparse_categorical_crossentropy", "weighted_metrics": ["accuracy"]}),
+        **({"jit_compile": "auto"} if foreign else {}),
         # A step is so short that returning to Python after each would double its time.
         steps_per_execution=steps,
     )

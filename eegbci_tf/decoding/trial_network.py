@@ -23,6 +23,7 @@ class TrialNetworkDecoder(Decoder):
 
     uses_tensorflow = True
     takes_validation_data = True
+    takes_callbacks = True
     takes_origins = True
     streams = True
     augmentations: ClassVar[tuple[str, ...]] = AUGMENTATIONS

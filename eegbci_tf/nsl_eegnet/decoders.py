@@ -75,15 +75,39 @@ class EEGNetDecoder(NetworkDecoder):
         return EEGNet(n_channels, n_times, n_classes, int(self.kernel_length), float(self.dropout), seed=seed)
 
 
-class NSLEEGNetDecoder(EEGNetDecoder):
-    """A band-pass filter and EEGNet-8,2, trained inside NSL's adversarial regularisation.
+class AdversarialTraining(NetworkDecoder):
+    """Trains any recipe's network inside NSL's adversarial regularisation.
 
     Args:
         multiplier: The weight of the adversarial loss.
         step: The size of the perturbation, as a share of the filtered signal's typical deviation.
         norm: The norm of a whole trial in which `step` is measured: "infinity", "l2" or "l1".
+    """
 
-    `EEGNetDecoder` describes the other parameters.
+    multiplier: float
+    step: float
+    norm: str
+
+    def check_params(self) -> None:
+        super().check_params()
+        require_positive("multiplier", self.multiplier, or_zero=True)
+        require_positive("step", self.step, or_zero=True)
+        if self.norm not in NORMS:
+            raise unknown_name("norm", self.norm, NORMS)
+
+    def _wrap(self, network: "keras.Model") -> "keras.Model":
+        from eegbci_tf.nsl_eegnet.adversarial import AdversarialModel
+
+        return AdversarialModel(network, float(self.multiplier), float(self.step), self.norm)
+
+    def _wrap_key(self) -> Hashable:
+        return (self.multiplier, self.step, self.norm)
+
+
+class NSLEEGNetDecoder(AdversarialTraining, EEGNetDecoder):
+    """A band-pass filter and EEGNet-8,2, trained inside NSL's adversarial regularisation.
+
+    `AdversarialTraining` and `EEGNetDecoder` describe the parameters.
     """
 
     recipe = "nsl-eegnet"
@@ -126,18 +150,3 @@ class NSLEEGNetDecoder(EEGNetDecoder):
         self.multiplier = multiplier
         self.step = step
         self.norm = norm
-
-    def check_params(self) -> None:
-        super().check_params()
-        require_positive("multiplier", self.multiplier, or_zero=True)
-        require_positive("step", self.step, or_zero=True)
-        if self.norm not in NORMS:
-            raise unknown_name("norm", self.norm, NORMS)
-
-    def _wrap(self, network: "keras.Model") -> "keras.Model":
-        from eegbci_tf.nsl_eegnet.adversarial import AdversarialModel
-
-        return AdversarialModel(network, float(self.multiplier), float(self.step), self.norm)
-
-    def _wrap_key(self) -> Hashable:
-        return (self.multiplier, self.step, self.norm)

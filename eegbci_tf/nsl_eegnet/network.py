@@ -6,6 +6,7 @@ from typing import Any, Self
 import keras
 
 from eegbci_tf.decoding.random import seeds_from
+from eegbci_tf.decoding.xla import CompiledWithXla
 from eegbci_tf.errors import DataError
 from eegbci_tf.nsl_eegnet import layers
 
@@ -14,7 +15,7 @@ SEPARABLE_LENGTH = 16
 
 
 @keras.saving.register_keras_serializable("eegbci_tf")
-class EEGNet(keras.Model):
+class EEGNet(CompiledWithXla, keras.Model):
     """EEGNet in its fast form: `(batch, channels, times)` to `(batch, classes)` probabilities.
 
     The textbook stack filters every channel in time and then mixes channels. Both steps are linear,
@@ -30,6 +31,8 @@ class EEGNet(keras.Model):
         separable_filters: Maps of the second block, F2.
         seed: Sets the initial weights and the dropout masks. `None` follows Keras's global seed.
     """
+
+    default_optimizer = "rmsprop"  # Keras's own
 
     def __init__(
         self,
@@ -106,15 +109,6 @@ class EEGNet(keras.Model):
         self.depth = depth
         self.separable_filters = separable_filters
         self.seed = seed
-
-    def compile(self, *args: Any, jit_compile: bool | str = True, **kwargs: Any) -> None:
-        """As Keras's, but with XLA by default. Keras leaves it off on a CPU, where this form gains most."""
-        super().compile(*args, jit_compile=jit_compile, **kwargs)
-
-    def compile_from_config(self, config: dict[str, Any]) -> None:
-        """Keras would not restore the optimizer of a model that overrides `compile`."""
-        self.compile(**keras.saving.deserialize_keras_object(config))
-        self.optimizer.build(self.trainable_variables)
 
     def get_config(self) -> dict[str, Any]:
         shape = (

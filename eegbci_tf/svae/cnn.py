@@ -6,13 +6,15 @@ import keras
 import tensorflow as tf
 
 from eegbci_tf.decoding.random import seeds_from
+from eegbci_tf.decoding.xla import CompiledWithXla
 from eegbci_tf.svae import networks
 
 
-class EnvelopeModel(keras.Model):
+class EnvelopeModel(CompiledWithXla, keras.Model):
     """Classifies envelopes, `(batch, rows, times)`, by q(y | z1) at the mean of z1.
 
-    Labels are class indices, and training logs each term of the objective under its own name.
+    It brings its own loss and metrics. Labels are class indices, and training logs each term of the objective under its
+    own name.
 
     Args:
         weight_penalty: This times each weight is added to its gradient.
@@ -41,15 +43,6 @@ class EnvelopeModel(keras.Model):
     @property
     def metrics(self) -> list[keras.Metric]:
         return list(self._means.values())
-
-    def compile(self, optimizer: Any = "adam", *, jit_compile: bool | str = True, **kwargs: Any) -> None:
-        """As Keras's, with XLA by default. The model brings its own loss and metrics."""
-        super().compile(optimizer, jit_compile=jit_compile, **kwargs)
-
-    def compile_from_config(self, config: dict[str, Any]) -> None:
-        """Keras would not restore the optimizer of a model that overrides `compile`."""
-        self.compile(**keras.saving.deserialize_keras_object(config))
-        self.optimizer.build(self.trainable_variables)
 
     def encode(self, x: Any) -> tf.Tensor:
         """The mean of z1, `(batch, z1)`."""

@@ -10,6 +10,7 @@ import numpy as np
 from eegbci_tf.data.lazy import selected
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding import networks
+from eegbci_tf.decoding.backup import Backup
 from eegbci_tf.decoding.trial_network import TrialNetworkDecoder
 from eegbci_tf.errors import SettingError, require_fraction, require_integer, require_positive
 from eegbci_tf.preprocessing.alignment import Alignment
@@ -29,7 +30,8 @@ class EnvelopeDecoder(TrialNetworkDecoder):
     """FBCSP envelopes and a network, whose epoch is chosen on validation trials.
 
     Those are `fit`'s `validation_data`, or else a share of the labelled trials. They are kept from the
-    spatial filters too, or they would look far easier than new trials. `fit` also takes `callbacks`.
+    spatial filters too, or they would look far easier than new trials. `fit` also takes a `backup`, and
+    `callbacks` for the training that chooses the epoch.
     Alignment works in each band, and augmentation on the envelopes.
 
     Args:
@@ -115,6 +117,7 @@ class EnvelopeDecoder(TrialNetworkDecoder):
         targets: np.ndarray,
         validation_data: Any = None,
         callbacks: Sequence[Any] = (),
+        backup: Backup | None = None,
         trials: Trials | None = None,
         **options: Any,
     ) -> None:
@@ -145,6 +148,7 @@ class EnvelopeDecoder(TrialNetworkDecoder):
                 validation = envelopes, labels.astype(np.int32)
             self.network_ = self._new_network(float(np.mean(targets[used] >= 0)), seeds[0])
 
+            from eegbci_tf.decoding.callbacks import same_rates
             from eegbci_tf.decoding.training import train
 
             return train(
@@ -159,7 +163,8 @@ class EnvelopeDecoder(TrialNetworkDecoder):
                 patience=None if validation is None else int(self.patience),
                 own_loss=True,
                 # They may watch validation values, which a refit does not have.
-                callbacks=() if self.history_ else callbacks or (),
+                callbacks=same_rates(self.history_) if self.history_ else callbacks or (),
+                backup=backup.stage("refit" if self.history_ else "network") if backup else None,
                 progress=label if self.verbose else None,
             )
 
