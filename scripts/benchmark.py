@@ -14,6 +14,7 @@ from statistics import mean, median
 import benchmark_brain_typing
 import benchmark_litert
 import benchmark_reading
+import benchmark_speller
 import benchmark_streaming
 import benchmark_studies
 from benchmark_jobs import BATCH_SIZE, KERNEL_LENGTH, N_CHANNELS, N_TIMES, N_TRIALS
@@ -56,6 +57,7 @@ OTHER_SUITES = {
     "brain-typing": benchmark_brain_typing.run,
     "litert": benchmark_litert.run,
     "reading": benchmark_reading.run,
+    "speller": benchmark_speller.run,
     "streaming": benchmark_streaming.run,
     "studies": benchmark_studies.run,
 }

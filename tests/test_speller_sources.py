@@ -188,12 +188,12 @@ async def test_lsl_units_gaps_and_a_false_rate(lsl):
     with open_lsl("amp2", channels=["c4", "C3"]) as source:
         assert source.channels == ["C4", "C3"]
         for lost, sample in [(0, noise[:, :2]), (0, noise[:, 2:4]), (1, noise[:, 4:6])]:
-            amplifier.time, first = amplifier.time + lost, amplifier.time == 1000
+            amplifier.time += lost
             amplifier.push(sample)
             await until(lambda: source._inlet.samples_available == 2)
             chunk = await source.read()
             np.testing.assert_allclose(chunk.samples, 1e-3 * sample[[4, 2]], rtol=1e-6)
-            assert chunk.after_gap == (first or lost)
+            assert chunk.after_gap == bool(lost)
         amplifier.push(noise, sfreq=50)
         while not (chunk := await source.read()).fault:
             pass

@@ -120,7 +120,7 @@ class CueRun(Screen):
             self._heard = time.monotonic()
         if chunk.fault:
             self._take(Quality("source", chunk.fault))
-        elif chunk.after_gap and self._steadiness.quality != signal_check.SETTLING:
+        elif chunk.after_gap:
             self._take(signal_check.GAP)
         elif time.monotonic() - self._heard > signal_check.SILENT_SECONDS:
             self._take(signal_check.SILENT)

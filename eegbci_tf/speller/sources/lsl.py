@@ -66,6 +66,8 @@ class LslSource(Source):
         if self._inlet is None:
             self._inlet = await asyncio.to_thread(self._reopen)
             self.skip_to_now()
+            # Whatever its stamps say, a stream that is back has had a gap.
+            self._last_stamp = -np.inf
         if self._inlet is not None:
             try:
                 samples, stamps = self._pull()
@@ -83,7 +85,7 @@ class LslSource(Source):
     def skip_to_now(self) -> None:
         if self._inlet is not None:
             self._inlet.flush()
-        self._heard, self._last_stamp, self._true_rate = time.monotonic(), -np.inf, self.sfreq
+        self._heard, self._last_stamp, self._true_rate = time.monotonic(), np.nan, self.sfreq
         self._counted_from, self._counted = 0.0, 0
 
     def close(self) -> None:
@@ -97,6 +99,8 @@ class LslSource(Source):
 
     def _chunk(self, samples: np.ndarray, stamps: np.ndarray) -> Chunk:
         self._heard = time.monotonic()
+        if np.isnan(self._last_stamp):
+            self._last_stamp = self._counted_from = stamps[0] - 1 / self.sfreq
         jumps = np.flatnonzero(np.abs(np.diff(stamps, prepend=self._last_stamp) - 1 / self.sfreq) > _GAP_SECONDS)
         self._last_stamp = stamps[-1]
         if jumps.size:

@@ -15,6 +15,7 @@ const IMAGERY = {
 const KEY_SIGNS = { ArrowLeft: "←", ArrowUp: "↑", ArrowRight: "→", ArrowDown: "↓", Enter: "Enter" };
 const CLASSIC_KEYS = { left: "ArrowLeft", up: "ArrowUp", right: "ArrowRight", cancel: "ArrowDown", confirm: "Enter" };
 const MIDDLE_KEYS = ["ArrowUp", "ArrowDown", "Enter"];
+const KEY_OF_SYMBOL = { "▲": "ArrowUp", "▼": "ArrowDown" };
 
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -45,7 +46,11 @@ export const closesEyes = (view) => (view.classes ?? view.choices.map((choice) =
 export function keyOf(view, index) {
   if (view.mode === "classic") return CLASSIC_KEYS[view.choices[index].name];
   if (index === 0) return "ArrowLeft";
-  return index === view.choices.length - 1 ? "ArrowRight" : MIDDLE_KEYS[index - 1];
+  if (index === view.choices.length - 1) return "ArrowRight";
+  // In the middle, a choice whose symbol points up or down gets that arrow, and the others get what is left.
+  const natural = view.choices.slice(1, -1).map((choice) => KEY_OF_SYMBOL[imagery(choice.imagery)[0]]);
+  const spare = MIDDLE_KEYS.filter((key) => !natural.includes(key));
+  return natural.map((key, place) => (key && natural.indexOf(key) === place ? key : spare.shift()))[index - 1];
 }
 
 export function drawCue(phase, symbol, headline, detail) {
@@ -114,7 +119,7 @@ function labelOf(view, choice) {
   const parts = range
     ? [["from ", range[1]], ["before ", range[2]]].filter(([, end]) => end).map(([word, end]) => element("div", "", element("small", "", word), end))
     : [choice.label];
-  return element("span", choice.label.length > 20 || parts.length > 1 ? "label long" : "label", ...parts);
+  return element("span", choice.label.length > 16 || parts.length > 1 ? "label long" : "label", ...parts);
 }
 
 function card(view, choice, index) {
@@ -145,7 +150,7 @@ function drawEvidence(view) {
     const count = view.reading?.count ?? 0;
     parts.push(element("strong", "", `${"●".repeat(count)}${"○".repeat(view.needed - count)} ${count} of ${view.needed} alike`));
   } else {
-    parts.push(gauge("Sure that you mean it", view.intent));
+    parts.push(gauge(view.choices.length > 3 ? "You mean it" : "Sure that you mean it", view.intent));
   }
   $("evidence").replaceChildren(element("strong", "", "Last reading"), ...parts);
 }
@@ -198,7 +203,7 @@ export function draw(view) {
   write("pause-label", view.paused ? (hasBegun(view) ? "Go on" : "Start") : "Pause");
   $("pause").hidden = hasEnded(view);
   const { fault, channels, source } = view.signal;
-  const where = channels.length === 1 ? ` on ${channels[0]}` : channels.length ? " on several channels" : "";
+  const where = channels.length === 1 ? ` on ${channels[0]}` : channels.length ? "" : "";
   write("signal", hasEnded(view) ? "" : fault === null ? "✓ Signal good" : fault === "settling" ? "… Checking" : channels.length ? `✗ Poor signal${where}` : "✗ No signal");
   write("source", source ? `${source.kind === "replay" ? "Replay of" : "From"} ${source.name}` : "");
   (view.screen === "typing" ? drawTyping : drawCalibration)(view);
