@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import keras
+import tensorflow as tf
 
 from eegbci_tf.decoding.backup import Arrays, Stage
 
@@ -32,7 +33,8 @@ class Resumer(keras.callbacks.Callback):
     def __init__(self, stage: Stage, key: str, variables: Sequence[Any], others: Sequence[Any]) -> None:
         super().__init__()
         self._stage, self._key = stage, key
-        self._variables = variables
+        # In one call, since reading them one by one can take half as long as an epoch.
+        self._read = tf.function(lambda: [tf.identity(variable.value) for variable in variables], autograph=False)
         self._others, seen = {}, Counter[str]()
         for callback in others:
             if isinstance(callback, _WITH_STATE):
@@ -47,7 +49,7 @@ class Resumer(keras.callbacks.Callback):
             raise stage.backup.of_another_run("the Keras model")
         self.epoch, self.finished, self.log = (self._header[name] for name in ("epoch", "finished", "log"))
         if self.epoch:
-            for variable, value in zip(self._variables, self._stored("variables").values(), strict=True):
+            for variable, value in zip(variables, self._stored("variables").values(), strict=True):
                 variable.assign(value)
             for name, weight in self._stored("kept").items():
                 epoch, _, weight_name = name.partition("/")
@@ -79,7 +81,7 @@ class Resumer(keras.callbacks.Callback):
             self._unwritten, self._written_at = None, time.monotonic()
 
     def _copy_state(self, *, finished: bool) -> None:
-        arrays = {f"variables/{index}": variable.numpy() for index, variable in enumerate(self._variables)}
+        arrays = {f"variables/{index}": value.numpy() for index, value in enumerate(self._read())}
         for epoch, weights in self._stage.kept.items():
             arrays |= {f"kept/{epoch}/{name}": weight for name, weight in weights.items()}
         states = {}

@@ -74,7 +74,9 @@ class Augmentation:
             batch = gather(donors)
             if "shift" in self.names:
                 reach = max(1, round(LARGEST_SHIFT * n_times))
-                batch = tf.roll(batch, tf.random.stateless_uniform([], seeds[2], -reach, reach + 1, tf.int32), 2)
+                cut = tf.random.stateless_uniform([], seeds[2], -reach, reach + 1, tf.int32)
+                # tf.roll is much slower.
+                batch = tf.ensure_shape(tf.concat([batch[..., cut:], batch[..., :cut]], axis=-1), batch.shape)
             if "flip" in self.names:
                 batch *= tf.where(tf.random.stateless_uniform((size, 1, 1), seeds[3]) < 0.5, -1.0, 1.0)
             return batch
