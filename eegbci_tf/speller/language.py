@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 import unicodedata
 from bisect import bisect_left
 from collections import Counter
@@ -24,6 +25,7 @@ _ENDINGS = {"\n": 0.4, ".": 0.42, "?": 0.14, "!": 0.04}
 # The odds that one of the user's phrases starts a sentence, or starts within one.
 _PHRASE_ODDS, _INNER_PHRASE_ODDS = 0.5, 0.03
 _NO_COINCIDENCE = 1e-7
+_BEFORE_A_PHRASE = 40
 # No more of the text than this is read, so the work does not grow with it.
 CONTEXT = 120
 
@@ -74,17 +76,16 @@ class Language:
         self._rare /= self._rare.sum()
         self.sources = "wordfreq" + " + trigrams" * bool(self._trigrams) + " + phrases" * bool(self.phrases)
 
+        self._after_text = functools.lru_cache(1024)(self._weigh_text)
+        self._without_phrases = functools.lru_cache(1024)(self._weigh_ordinary_text)
         self._after_stem = functools.lru_cache(4096)(self._weigh_stem)
+        self._phrases_go_on = functools.lru_cache(1024)(self._count_phrases)
         self._branches = functools.lru_cache(4096)(self._find_branches)
         self._word_shares = functools.lru_cache(8)(self._weigh_words)
 
     def next_character(self, text: str) -> np.ndarray:
         """`(alphabet,)`, the probability of each character after `text`."""
-        text = text[-CONTEXT:].lower()
-        probabilities = self._without_phrases(text)
-        if self.phrases:
-            probabilities = probabilities + self._from_phrases(text)
-        return (1 - _ANYTHING) * probabilities / probabilities.sum() + _ANYTHING / len(self.alphabet)
+        return self._after_text(text[-CONTEXT:].lower()).copy()
 
     def bits(self, text: str) -> float:
         """How much information it takes to type `text`."""
@@ -99,7 +100,13 @@ class Language:
                 "Choose another language, or add a phrase that has them."
             )
 
-    def _without_phrases(self, text: str) -> np.ndarray:
+    def _weigh_text(self, text: str) -> np.ndarray:
+        probabilities = self._without_phrases(text)
+        if self.phrases:
+            probabilities = probabilities + self._from_phrases(text)
+        return (1 - _ANYTHING) * probabilities / probabilities.sum() + _ANYTHING / len(self.alphabet)
+
+    def _weigh_ordinary_text(self, text: str) -> np.ndarray:
         stem = text[max(map(text.rfind, SEPARATORS)) + 1 :]
         probabilities = self._after_stem(history_of(text.removesuffix(stem)) if self._trigrams else (), stem)
         if stem or text[-1:] not in tuple(".,?!:"):
@@ -166,26 +173,34 @@ class Language:
     def _from_phrases(self, text: str) -> np.ndarray:
         """For each next character, the odds that a phrase under way goes on with it, against ordinary text."""
         odds = np.zeros(len(self.alphabet))
-        for start in range(len(text) + 1):
-            if start and text[start - 1] not in " \n":
-                continue
-            first, last = _range(self.phrases, text[start:])
-            if first == last:
+        for start in [0, *(gap.end() for gap in re.finditer(r"[ \n]", text))]:
+            following = self._phrases_go_on(text[start:])
+            if following is None:
                 continue
             opens = text[:start].rstrip(" ")[-1:] in ("", *".?!\n")
             by_chance = 1.0
             for at in range(start, len(text)):
-                by_chance *= self._without_phrases(text[:at])[self.position[text[at]]] + 1e-6
+                by_chance *= (
+                    self._without_phrases(text[max(start - _BEFORE_A_PHRASE, 0) : at])[self.position[text[at]]] + 1e-6
+                )
                 if by_chance < _NO_COINCIDENCE:
                     break
-            each = (_PHRASE_ODDS if opens else _INNER_PHRASE_ODDS) / max(len(self.phrases), 5) / by_chance
-            following = Counter(phrase[len(text) - start :][:1] for phrase in self.phrases[first:last])
-            for char, count in following.items():
-                if char in self.position:
-                    odds[self.position[char]] += each * count
-                else:
-                    odds += each * count * self._ends
+            odds += following * (_PHRASE_ODDS if opens else _INNER_PHRASE_ODDS) / by_chance
         return odds
+
+    def _count_phrases(self, beginning: str) -> np.ndarray | None:
+        """`(alphabet,)`, the share of all phrases that begin so and go on with each character; `None` if none does."""
+        first, last = _range(self.phrases, beginning)
+        if first == last:
+            return None
+        counts = np.zeros(len(self.alphabet))
+        for char, count in Counter(phrase[len(beginning) :][:1] for phrase in self.phrases[first:last]).items():
+            if char:
+                counts[self.position[char]] += count
+            else:
+                counts += count * self._ends
+        # A short list does not hold all that its owner says.
+        return counts / max(len(self.phrases), 5)
 
 
 def _words(phrase: str) -> list[str]:
