@@ -4,7 +4,8 @@ python scripts/speller_table.py [--recipe R] [--set NAME=VALUE] [--subjects 1-12
 """
 
 import argparse
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -98,9 +99,17 @@ def expected(result: dict[str, Any]) -> list[str]:
     return [f"{speed:.1f}", f"{sum(profile['good_enough'] for profile in profiles)}/{len(profiles)}"]
 
 
+def subject_rows(arriving: Iterable[dict[str, Any]], results: list[dict[str, Any]]) -> Iterator[list[Any]]:
+    """A row for each result as it arrives, then the mean. They are kept in `results`."""
+    for one in arriving:
+        results.append(one)
+        yield [one["subject"], *scores(one), *expected(one), one["rest"]]
+    yield ["Mean", f"{np.mean([one[SPEED] for one in results]):.2f}", *[""] * (len(SCORES) + 2)]
+
+
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)
 
 
@@ -119,18 +128,17 @@ def main() -> None:
     print(f"Replay, with the recipe {decoder.recipe} and the prior {Language().sources}.\n", flush=True)
     with ProcessPoolExecutor(given.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
         jobs = [(subject, mode) for subject in with_five for mode in ("adaptive", "classic")]
+        arriving = pool.map(partial(left_right, decoder=decoder, ablations=given.ablations), subjects)
         fives = pool.map(partial(five_class, decoder=decoder), jobs)
-        results = list(pool.map(partial(left_right, decoder=decoder, ablations=given.ablations), subjects))
-        if results:
-            rows = [[one["subject"], *scores(one), *expected(one), one["rest"]] for one in results]
-            mean = ["Mean", f"{np.mean([one[SPEED] for one in results]):.2f}", *[""] * (len(SCORES) + 2)]
+        results: list[dict[str, Any]] = []
+        if subjects:
             header = ["Subject", *SCORES, "Expected", "Good enough", f"Chars in {3 * REST_MINUTES} min of rest"]
-            show(header, [*rows, mean])
+            show(header, subject_rows(arriving, results))
         if results and given.ablations:
             rows = [[name, *(f"{one['ablations'][name]:.2f}" for one in results)] for name in results[0]["ablations"]]
             show(["Correct chars/min", *(f"Subject {subject}" for subject in subjects)], rows)
         if jobs:
-            show(["Subject", "Mode", *SCORES], [[one["subject"], one["mode"], *scores(one)] for one in fives])
+            show(["Subject", "Mode", *SCORES], ([one["subject"], one["mode"], *scores(one)] for one in fives))
 
 
 if __name__ == "__main__":
