@@ -5,6 +5,7 @@ Everything runs over TCP on loopback. For latency the server has a process of it
 
 import asyncio
 import bisect
+import functools
 import json
 import socket
 import subprocess
@@ -32,11 +33,18 @@ SETTINGS = {
 N_ANSWERS, HOUR_SPEED = 100, 100
 
 
+@functools.cache
+def _mixing() -> Any:
+    import numpy as np
+
+    return np.random.default_rng(0).normal(0, 0.2, (N_CHANNELS, 22))
+
+
 def _widened(signal: Any, seed: int) -> Any:
     """The simulator's `(..., 22, times)` as 64 channels, each with noise of its own."""
     import numpy as np
 
-    mixed = np.random.default_rng(0).normal(0, 0.2, (N_CHANNELS, 22)) @ signal
+    mixed = _mixing() @ signal
     return (mixed + np.random.default_rng(seed).normal(0, 2e-6, mixed.shape)).astype(np.float32)
 
 
@@ -102,7 +110,7 @@ async def _person(server: Any, mode: str, speed: float, seed: int, path: Path | 
     answers, receive, enough = [], typist.receive, asyncio.Event()
     name = f"person {seed}"
     # People do not keep in step.
-    await asyncio.sleep(0.15 * seed)
+    await asyncio.sleep(0.3 * seed)
 
     def timed(message: dict[str, Any]) -> None:
         arrived = time.perf_counter()
@@ -168,13 +176,13 @@ async def _deaf_client(server: Any) -> AsyncIterator[list[float]]:
 
 
 def streams() -> dict[str, Any]:
-    """Eight people at twice real time. Each answer is checked against its own headset's window, decoded here."""
+    """Eight people in real time. Each answer is checked against its own headset's window, decoded here."""
     import numpy as np
 
     async def together() -> tuple[Any, list[float]]:
         async with _deaf_client(server) as lasted:
             # They share this process, where each would have a computer, so they do not wait on one disk too.
-            people = (_person(server, "adaptive", 2, seed, None, 25) for seed in range(N_STREAMS))
+            people = (_person(server, "adaptive", 1, seed, None, 15) for seed in range(N_STREAMS))
             return await asyncio.gather(*people), lasted
 
     profile = _profile("tangent", "adaptive")
