@@ -17,6 +17,7 @@ import benchmark_reading
 import benchmark_speller
 import benchmark_streaming
 import benchmark_studies
+import benchmark_transfer
 from benchmark_jobs import BATCH_SIZE, KERNEL_LENGTH, N_CHANNELS, N_TIMES, N_TRIALS
 from benchmark_tools import in_new_process, processor
 
@@ -60,6 +61,7 @@ OTHER_SUITES = {
     "speller": benchmark_speller.run,
     "streaming": benchmark_streaming.run,
     "studies": benchmark_studies.run,
+    "transfer": benchmark_transfer.run,
 }
 
 
