@@ -45,6 +45,13 @@ def test_the_whitener_is_scipys_inverse_root():
     np.testing.assert_allclose(alignment.whitener(reference), np.linalg.inv(sqrtm(reference)), atol=1e-10)
 
 
+def test_only_the_eight_strongest_directions_are_levelled():
+    powers = np.array([100, 50, 20, 10, 8, 6, 5, 4, 2, 1, 0.0])
+    whitener = alignment.whitener(np.diag(powers))
+    np.testing.assert_allclose(np.diag(whitener) ** 2 * powers, np.array([*[1] * 8, 0.5, 0.25, 0]) / 0.875)
+    np.testing.assert_allclose(whitener @ alignment.square_root(np.diag(powers)), np.diag(powers > 0), atol=1e-12)
+
+
 def test_each_subject_and_session_is_whitened_on_its_own(easy, given_to_training):
     trials = replace(distorted(easy, (easy.run - 1) / 2), subject=1 + (easy.run == 3), session=1 + (easy.run == 2))
     quick("eegnet").fit(trials)

@@ -17,6 +17,8 @@ from eegbci_tf.errors import listed, warn
 
 # A direction with less than this share of the mean power holds only rounding, as after an average reference.
 _EMPTY = 1e-6
+# Raising all 64 directions of a full cap to one power buries the rhythms in noise: EEGNet then falls to chance.
+_N_WHITENED = 8
 # A trial counts with at most this many times the usual power.
 _LOUDEST = 10.0
 
@@ -96,27 +98,36 @@ def mean_covariance(trial_covariances: lazy.Array) -> np.ndarray:
 
 
 def whitener(reference: np.ndarray) -> np.ndarray:
-    """The inverse square root. It drops the directions without signal, where an inverse would blow up noise."""
-    return _of_eigenvalues(reference, lambda values: np.where(values > _floor(values), values, np.inf) ** -0.5)
+    """The inverse square root in the strongest directions, with one gain for all weaker ones, and 0 for empty ones."""
+    return of_eigenvalues(reference, lambda values: np.where(values > _floor(values), _levels(values), np.inf) ** -0.5)
 
 
 def square_root(reference: np.ndarray) -> np.ndarray:
     """What undoes `whitener`. It can be inverted even if the reference cannot."""
-    return _of_eigenvalues(reference, lambda values: np.maximum(values, _floor(values)) ** 0.5)
+    return of_eigenvalues(reference, lambda values: _levels(values) ** 0.5)
 
 
 def moved_towards(reference: np.ndarray, covariance: np.ndarray, share: float) -> np.ndarray:
     """One step of a running mean. In no direction does the trial count with over ten times the reference's power."""
-    root = square_root(reference)
+    root = of_eigenvalues(reference, lambda values: np.maximum(values, _floor(values)) ** 0.5)
     inverse_root = np.linalg.inv(root)
-    limited = _of_eigenvalues(inverse_root @ covariance @ inverse_root, lambda values: values.clip(0, _LOUDEST))
+    limited = of_eigenvalues(inverse_root @ covariance @ inverse_root, lambda values: values.clip(0, _LOUDEST))
     return (1 - share) * reference + share * root @ limited @ root
+
+
+def _levels(eigenvalues: np.ndarray) -> np.ndarray:
+    """What each direction's power is divided by, so that those with signal have a mean power of 1."""
+    floor = _floor(eigenvalues)
+    levels = np.maximum(eigenvalues, np.maximum(eigenvalues[..., -_N_WHITENED:][..., :1], floor))
+    powers = np.divide(eigenvalues, levels, out=np.zeros_like(levels), where=eigenvalues > floor)
+    return levels * powers.sum(axis=-1, keepdims=True) / np.count_nonzero(powers, axis=-1, keepdims=True).clip(1)
 
 
 def _floor(eigenvalues: np.ndarray) -> np.ndarray:
     return _EMPTY * eigenvalues.mean(axis=-1, keepdims=True)
 
 
-def _of_eigenvalues(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def of_eigenvalues(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Symmetric matrices with `function` applied to their eigenvalues, which it gets in rising order."""
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)

@@ -1,11 +1,12 @@
 """Recentring: each sitting's covariances are seen from their own mean, which makes people comparable."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 
+from eegbci_tf.preprocessing.alignment import of_eigenvalues
 from eegbci_tf.transfer.scalp import Scalp
 from eegbci_tf.transfer.sittings import Sitting, typical_covariance
 
@@ -56,7 +57,7 @@ def recentred(sitting: Sitting, scalp: Scalp, muscle: float) -> tuple[Frame, np.
     groups = [sitting.labels == label for label in np.unique(sitting.labels[sitting.labelled])]
     centre = np.mean([logs[rows].mean(axis=0) for rows in groups], axis=0) if groups else logs.mean(axis=0)
 
-    damping = _of_eigenvalues(whitening @ sitting.muscle @ whitening, lambda shares: _relative(shares) ** -muscle)
+    damping = of_eigenvalues(whitening @ sitting.muscle @ whitening, lambda shares: _relative(shares) ** -muscle)
     features = logs - centre
     for rows in np.array_split(np.arange(len(features)), len(parts)):
         features[rows] = scalp.smoothed(damping @ features[rows] @ damping)
@@ -67,12 +68,12 @@ def recentred(sitting: Sitting, scalp: Scalp, muscle: float) -> tuple[Frame, np.
 
 def whitener(reference: np.ndarray) -> np.ndarray:
     """The inverse square root, with loading: the weakest directions are mostly the amplifier's noise."""
-    return _of_eigenvalues(reference, lambda values: (values + _LOADING * _mean(values) + _RIDGE) ** -0.5)
+    return of_eigenvalues(reference, lambda values: (values + _LOADING * _mean(values) + _RIDGE) ** -0.5)
 
 
 def logarithms(covariances: np.ndarray, whitening: np.ndarray) -> np.ndarray:
     """`(trials, bands, channels, channels)` to the same shape in the tangent space at the reference."""
-    return _of_eigenvalues(
+    return of_eigenvalues(
         whitening @ covariances @ whitening,
         lambda values: np.log((1 - _SHRINKAGE) * values + _SHRINKAGE * _mean(values) + _RIDGE),
     )
@@ -95,8 +96,3 @@ def _relative(shares: np.ndarray) -> np.ndarray:
 
 def _mean(eigenvalues: np.ndarray) -> np.ndarray:
     return eigenvalues.mean(axis=-1, keepdims=True)
-
-
-def _of_eigenvalues(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
