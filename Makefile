@@ -4,14 +4,25 @@ BIN := $(VENV)/bin
 DEPENDENCIES := pyproject.toml requirements.txt
 BENCHMARK_VENV ?= .venv-benchmark
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test notebooks lint data benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/eegbci demo
 	@echo "To run these commands, first: . $(BIN)/activate"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# In a copy, as they write files beside themselves.
+notebooks: $(VENV)/.installed-dev
+	rm -rf build/notebooks && mkdir -p build && cp -R notebooks build/
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest --nbmake --nbmake-timeout 600 --numprocesses 2 build/notebooks
+
+# PhysioNet's recordings that the tests use, into EEGBCI_DATA.
+data: $(VENV)/.installed
+	$(BIN)/eegbci fetch physionet --subjects 1,15 --runs 1,2,4,6,8,10,12,14
+	$(BIN)/eegbci fetch physionet --subjects 1-12 --runs 4,8,12
+	$(BIN)/eegbci fetch physionet --subjects 7 --runs 6
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -28,6 +28,18 @@ def data_dir():
     return folder.resolve()
 
 
+@pytest.fixture
+def sample_file(data_dir):
+    """The path of another project's example file, which `make data` does not fetch."""
+
+    def find(name):
+        if not (data_dir / name).exists():
+            pytest.skip(f"needs {name} in EEGBCI_DATA; see docs/architecture.md")
+        return data_dir / name
+
+    return find
+
+
 @pytest.fixture(autouse=True)
 def _no_downloads(monkeypatch, tmp_path):
     """No test reaches the internet, or a copy in the developer's MNE folder."""

@@ -7,7 +7,7 @@ import pytest
 import tensorflow as tf
 from scipy.linalg import expm, sqrtm
 
-from eegbci_tf import EegbciError, EegbciWarning, Trials, load_decoder, make_decoder
+from eegbci_tf import EegbciError, EegbciWarning, Trials, evaluate, load_decoder, make_decoder
 from eegbci_tf.data.row_files import Scratch
 from eegbci_tf.decoding import training
 from eegbci_tf.preprocessing import alignment
@@ -98,6 +98,14 @@ def test_aligning_to_a_new_day_needs_no_labels_and_is_remembered(fitted, easy):
     np.testing.assert_array_equal(aligned.seen_in_training(day, unlabelled=True), easy.run != 3)
     assert not fitted.seen_in_training(day, unlabelled=True).any()
     np.testing.assert_allclose(fitted.aligned_to(easy[:48]).alignment_reference_, fitted.alignment_reference_, 1e-3)
+
+
+def test_a_transductive_study_aligns_to_the_test_trials(easy):
+    trials = replace(distorted(easy, easy.run == 3), subject=1 + (easy.run == 3))
+    result = evaluate(quick("eegnet"), trials, "by-subject", subjects=[2], transductive=True, verbose=False)
+    expected = quick("eegnet").fit(trials[:48]).aligned_to(trials[48:]).predict_proba(trials[48:])
+    np.testing.assert_allclose(result.predictions[["p_left", "p_right"]], expected, atol=1e-6)
+    assert result.summary()["eegnet"]["transductive"]
 
 
 def test_following_helps_under_drift_and_uses_only_the_past(fitted, easy):

@@ -165,11 +165,9 @@ def test_moabbs_copy_is_used_if_it_is_the_published_file(runs, tmp_path, monkeyp
     assert len(load("bci-iv-2a", sessions="T", data_dir=tmp_path / "ours")) == 16
 
 
-def test_checksums_are_the_archives(data_dir):
-    if not (data_dir / "bnci/checksums.tsv").exists():
-        pytest.skip("needs bnci/checksums.tsv in EEGBCI_DATA")
+def test_checksums_are_the_archives(sample_file):
     ours = json.loads(files("eegbci_tf.data.bnci").joinpath("published.json").read_text())
-    theirs = pd.read_csv(data_dir / "bnci/checksums.tsv", sep="\t").to_numpy()
+    theirs = pd.read_csv(sample_file("bnci/checksums.tsv"), sep="\t").to_numpy()
     assert ours == {path.split("/")[1]: {"size": size, "sha256": sha256} for path, size, sha256 in theirs}
 
 

@@ -53,8 +53,8 @@ def test_a_physionet_run_reads_back_as_its_edf(layout, data_dir, tmp_path):
     np.testing.assert_allclose(trials.X - offset * 1e-6, expected.X[:, :n_channels], atol=1e-9)
 
 
-def test_the_muse_recording_gives_its_figures(data_dir, cli):
-    path = data_dir / "recordings/muse_left_right.csv"
+def test_the_muse_recording_gives_its_figures(sample_file, cli):
+    path = sample_file("recordings/muse_left_right.csv")
     found = json.loads(cli("info", path, "--json").out)
     assert (found["n_samples"], found["sfreq"], found["events"]) == (30732, 256, {"1": 133, "2": 127})
     assert found["channels"] == ["TP9", "AF7", "AF8", "TP10"]

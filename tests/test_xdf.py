@@ -100,10 +100,8 @@ def test_without_pyxdf_the_install_command_is_named(tmp_path, monkeypatch):
         ("empty_streams", 1, (10, 1), 1, False),
     ],
 )
-def test_the_formats_example_files(cli, data_dir, name, sfreq, shape, n_events, has_gap):
-    path = data_dir / f"recordings/{name}.xdf"
-    if not path.exists():
-        pytest.skip("needs the XDF format's example files in EEGBCI_DATA/recordings")
+def test_the_formats_example_files(cli, sample_file, name, sfreq, shape, n_events, has_gap):
+    path = sample_file(f"recordings/{name}.xdf")
     found = json.loads(cli("info", path, "--json", "--plot").out)
     assert (found["sfreq"], (found["n_samples"], len(found["channels"]))) == (sfreq, shape)
     texts = [s["time_series"] for s in pyxdf.load_xdf(path)[0] if s["info"]["channel_format"] == ["string"]]

@@ -25,7 +25,7 @@ def evaluate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For results.csv and report.html.")] = Path("eegbci-results"),
     transductive: Annotated[
         bool,
-        typer.Option("--transductive", help="Let svae or transfer train on the test trials too, without their labels."),
+        typer.Option("--transductive", help="Let a recipe learn from, or align to, the unlabelled test trials."),
     ] = False,
     settings: options.Settings = None,
     grid: studies.Grid = None,

@@ -121,6 +121,11 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         """Whether trials are whitened by a reference. Such a recipe implements the next two methods."""
         return False
 
+    @property
+    def uses_unlabelled(self) -> bool:
+        """Whether signal without labels can change it, as the test trials do in a transductive study."""
+        return self.learns_from_unlabelled or self.aligns
+
     def _covariances(self, X: np.ndarray) -> np.ndarray:
         """Checked `(trials, channels, times)` to `(trials, ..., channels, channels)`, before any alignment."""
         raise NotImplementedError

@@ -44,7 +44,7 @@ def setting_notes(
     if any(levels.values()):
         notes.append("Settings were chosen anew in each fold, on validation trials from its training part.")
     if transductive:
-        learners = [name for name, decoder in decoders.items() if decoder.learns_from_unlabelled]
+        learners = [name for name, decoder in decoders.items() if decoder.uses_unlabelled]
         notes.append(
             f"The scores of {listed(learners)} are transductive: the test trials were in training, without their "
             "labels. They do not show how a decoder does on trials recorded after it was trained."

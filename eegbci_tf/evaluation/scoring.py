@@ -57,7 +57,7 @@ def evaluate(
         orthogonal: Try the rows of an orthogonal array instead of the whole grid, and take each parameter's best value.
         validation_share: The last training trials of each class are never trained on. The grid is then chosen
             on them, and learning curves show them.
-        transductive: A recipe that learns from unlabelled trials also gets the test trials, without labels.
+        transductive: A recipe that learns from unlabelled trials, or aligns, also gets the test trials, without labels.
         points: How "random-samples" splits time points. By default into 21,000 and 7,000.
         probes: "noise" and "attack" also score perturbed test trials.
         runner: Where tasks run and are stored. By default in this process, with nothing stored.
@@ -156,12 +156,16 @@ def check_study(
     """Raise a `SettingError` for what `evaluate` would refuse whatever the data. Returns each decoder's grid."""
     if protocol not in PROTOCOLS:
         raise unknown_name("protocol", protocol, PROTOCOLS)
-    if transductive and not any(decoder.learns_from_unlabelled for decoder in decoders.values()):
-        raise SettingError("Transductive scoring needs a recipe that learns from unlabelled trials, such as svae.")
+    if transductive and not any(decoder.uses_unlabelled for decoder in decoders.values()):
+        raise SettingError(
+            "Transductive scoring needs a recipe that learns from unlabelled trials, such as svae, or align=true."
+        )
     require_fraction("validation_share", validation_share)
     if validation_share and protocol == "random-samples":
         raise SettingError("random-samples takes no validation share. A grid is chosen within its training samples.")
     levels = grids.levels_by_decoder(grid or {}, decoders)
+    if transductive and any("align" in values for values in levels.values()):
+        raise SettingError("With align in the grid, only some folds would be transductive. Use --set for it.")
     for name, decoder in decoders.items():
         decoder.check_params()
         for parameter, values in {**levels[name], "seed": seeds or ()}.items():

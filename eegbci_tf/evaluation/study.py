@@ -151,6 +151,8 @@ class Study:
             if not self.transductive:
                 allowed = unlabelled_for(cell.fold, self.trials, self.protocol, transductive=False)
                 unlabelled = np.intersect1d(unlabelled, allowed)
+        elif self.transductive and decoder.aligns and not is_inner:
+            unlabelled = fold.test
         label = f"{cell.name}, subject {fold.subject}, fold {fold.number}, seed {decoder.seed}"
         return Task(
             f"{label}, {grids.describe(settings)}" if settings else label,

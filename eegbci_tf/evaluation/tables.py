@@ -106,7 +106,7 @@ class Tables:
         return table.assign(**{name: values for name, values in extras.items() if values is not None})
 
     def _marks(self, cell: Cell) -> dict[str, Any]:
-        transductive = self._study.transductive and cell.decoder.learns_from_unlabelled
+        transductive = self._study.transductive and cell.decoder.uses_unlabelled
         return {"simulated": self._study.trials.simulated, "transductive": transductive, "seed": cell.decoder.seed}
 
     def _score(self, group: list[Cell], table: pd.DataFrame) -> dict[str, Any]:

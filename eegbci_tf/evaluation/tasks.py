@@ -32,7 +32,7 @@ class Task:
     Attributes:
         label: What messages call it.
         validation: Scored too, and given to a recipe that takes `validation_data`.
-        unlabelled: Given to the decoder without their labels.
+        unlabelled: Given to the decoder without their labels: to `fit` if it learns from such, else to `aligned_to`.
         epochs: Lower counts of epochs at which the same training is scored too.
         points: If given, `training` and `test` are the same trials, and this splits their time points.
         probes: Names from `PROBES`.
@@ -77,7 +77,7 @@ class Task:
     def _on_trials(self, decoder: Decoder, trials: Trials) -> Outcome:
         training, test, validation = trials[self.training], trials[self.test], trials[self.validation]
         given = training
-        if self.unlabelled.size:
+        if self.unlabelled.size and decoder.learns_from_unlabelled:
             given = Trials.concatenate([training, replace(trials[self.unlabelled], y=None)])
         options: dict[str, Any] = {"keep_epochs": self.epochs} if self.epochs else {}
         if self.others.size:
@@ -86,8 +86,12 @@ class Task:
         if known.any() and decoder.takes_validation_data:
             options["validation_data"] = validation[known]
 
+        def aligned(trained: Decoder) -> Decoder:
+            realigns = self.unlabelled.size and not trained.learns_from_unlabelled
+            return trained.aligned_to(trials[self.unlabelled]) if realigns else trained
+
         started = time.perf_counter()
-        decoder.fit(given, **options)
+        decoder = aligned(decoder.fit(given, **options))
         fitted = time.perf_counter()
         probabilities = decoder.predict_proba(test)
         seconds = {"fit": fitted - started, "predict": time.perf_counter() - fitted}
