@@ -234,7 +234,7 @@ def test_unclear_matrices_are_refused(tmp_path, n_channels, labels, message):
         load(matrix_file(tmp_path / "m.mat", n_channels, labels))
 
 
-def test_the_authors_file(sample_file, cli):
+def test_the_authors_file(sample_file, data_dir, cli):
     path = sample_file("brain_typing/S1_nolabel6.mat")
     info = json.loads(cli("info", path, "--json").out)
     assert (info["n_samples"], info["sfreq"], sum(info["events"].values())) == (29_738, 160, 22)
