@@ -1,6 +1,6 @@
 """Settings that the command line needs without loading anything heavy."""
 
-DEFAULT_RECIPE = "tangent"
+DEFAULT_RECIPE = "transfer"
 # From a window's end to the next cue: the least time in which to read the new choices.
 PAUSE_SECONDS = 1.0
 # Classes that stand for doing nothing.

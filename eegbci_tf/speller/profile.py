@@ -72,6 +72,7 @@ class Profile:
         decoder = make_decoder(recipe, **params) if isinstance(recipe, str) else clone(recipe).set_params(**params)
         trials = trials[trials.labelled]
         columns = _usable_columns(trials)
+        decoder.require_unseen(trials)
         targets, folds = np.unique(trials.y, return_inverse=True)[1], by_trial(trials).folds
         candidates = []
         for part in [trials.crop(window) for window in windows or _windows_within(trials)] or [trials]:
