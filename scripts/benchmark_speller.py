@@ -19,12 +19,13 @@ from types import SimpleNamespace
 from typing import Any
 
 from benchmark_tools import in_new_process, print_targets, processor
+from benchmark_transfer import CHANNELS
 
 N_CHANNELS, WINDOW, N_STREAMS = 64, (0.5, 2.0), 8
 MOST_MS, MOST_GROWTH = 50, 0.02
 # Recipe, mode and speed. Speed shortens the waits between windows, and leaves time to decode each.
-LATENCY_CASES = [("tangent", "adaptive", 30), ("tangent", "classic", 10), ("eegnet", "adaptive", 30)]
-LATENCY_CASES += [("brain-typing", "classic", 5)]
+LATENCY_CASES = [("transfer", "adaptive", 20), ("transfer", "classic", 10), ("tangent", "adaptive", 30)]
+LATENCY_CASES += [("eegnet", "adaptive", 30), ("brain-typing", "classic", 5)]
 # Networks of full size, trained briefly. The forest is smaller than a real one.
 SETTINGS = {
     "eegnet": {"epochs": 5},
@@ -54,9 +55,9 @@ def _profile(recipe: str, mode: str) -> Any:
 
     task = "five-class" if mode == "classic" else "left-right"
     narrow = eegbci_tf.simulate(runs=[1, 2], task=task, difficulty=0, window=WINDOW)
-    trials = eegbci_tf.Trials(_widened(narrow.X, 0), narrow.y, narrow.sfreq, window=WINDOW)
-    if recipe == "tangent":
-        return Profile.calibrate(trials, windows=[WINDOW])
+    trials = eegbci_tf.Trials(_widened(narrow.X, 0), narrow.y, narrow.sfreq, CHANNELS, window=WINDOW)
+    if recipe not in SETTINGS:
+        return Profile.calibrate(trials, recipe, windows=[WINDOW])
     return Profile.of(eegbci_tf.make_decoder(recipe, verbose=False, **SETTINGS[recipe]).fit(trials))
 
 
@@ -67,7 +68,7 @@ def _headset(speed: float, seed: int, *, remembers: bool) -> Any:
     class Headset(SimulatedSource):
         def __init__(self) -> None:
             super().__init__(difficulty=0, speed=speed, seed=seed)
-            self.channels, self.n_channels, self.n_samples = None, N_CHANNELS, 0
+            self.channels, self.n_channels, self.n_samples = CHANNELS, N_CHANNELS, 0
             self.chunks, self.ends, self.times = [], [], []
 
         def _take(self, n_samples: int) -> Chunk:
@@ -185,14 +186,14 @@ def streams() -> dict[str, Any]:
             people = (_person(server, "adaptive", 1, seed, None, 15) for seed in range(N_STREAMS))
             return await asyncio.gather(*people), lasted
 
-    profile = _profile("tangent", "adaptive")
+    profile = _profile("transfer", "adaptive")
     with _server(profile) as (server, _):
         people, lasted = asyncio.run(together())
     n_wrong, n_times = 0, profile.decoder.input_.n_times
     for headset, answers in people:
-        signal = np.hstack(headset.chunks)
+        signal, follower = np.hstack(headset.chunks), profile.decoder.follow()
         for message, _ in answers:
-            own = profile.probabilities(signal[:, message["end"] - n_times : message["end"]])
+            own = follower.predict_proba(signal[None, :, message["end"] - n_times : message["end"]])[0]
             n_wrong += not np.allclose(message["probabilities"], own, rtol=1e-4, atol=0)
     times = [milliseconds for _, answers in people for _, milliseconds in answers]
     return {"ms": times, "n_wrong": n_wrong, "dropped": len(lasted)}
@@ -219,7 +220,7 @@ def hour() -> dict[str, Any]:
                     return
 
     with tempfile.TemporaryDirectory() as folder:
-        profile, typist = _profile("tangent", "adaptive"), _typist("adaptive", Path(folder, "text.json"))
+        profile, typist = _profile("transfer", "adaptive"), _typist("adaptive", Path(folder, "text.json"))
         started = time.perf_counter()
         asyncio.run(until_one_ends(run_everything(profile, headset, typist, Site(urls.put_nowait)), page()))
     return {"mb": sizes, "seconds": time.perf_counter() - started, "answers": typist.revision}
@@ -233,7 +234,7 @@ def run(n_rounds: int) -> bool:
         for recipe, mode, speed in LATENCY_CASES
     }
     crowd, memory = in_new_process(__file__, "streams"), in_new_process(__file__, "hour")
-    times[f"tangent, {N_STREAMS} streams and a client that does not read"] = crowd["ms"]
+    times[f"transfer, {N_STREAMS} streams and a client that does not read"] = crowd["ms"]
     print(f"\nThe speller on simulated EEG of {N_CHANNELS} channels at 160 Hz; {processor()}")
     print("From a window's last sample leaving the source until its answer reaches the command client, in ms.")
     print("\n| Case | Windows | Median | 99th percentile | Longest | 99th, applied and saved |")

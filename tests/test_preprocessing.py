@@ -60,3 +60,10 @@ def test_tangent_equals_pyriemanns_pipeline(task):
     decoder = make_decoder("tangent").fit(trials[training])
     np.testing.assert_allclose(decoder.predict_proba(trials[~training]), expected, atol=1e-4)
     np.testing.assert_allclose(decoder._graph(tf.constant(trials.X[~training])), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("sfreq", "n_times"), [(160, 320), (1000, 700), (250, 1500)])
+def test_the_quick_transform_is_the_filter_also_under_an_offset(sfreq, n_times):
+    X = (4e-3 + np.random.default_rng(0).normal(0, 1e-5, (3, 4, n_times))).astype(np.float32)
+    front_end, filtered = FrontEnd.fit(X, sfreq, (8, 30), 512)
+    np.testing.assert_allclose(front_end.transform_quickly(X), filtered, atol=1e-4)

@@ -11,6 +11,7 @@ import eegbci_tf
 from eegbci_tf.data.simulator import simulate_runs
 from eegbci_tf.errors import DataError
 from eegbci_tf.speller.decider import Decider, Decision, Rejection
+from eegbci_tf.speller.profile import Profile
 from eegbci_tf.speller.signal_check import Quality, check_signal
 
 
@@ -158,3 +159,18 @@ def test_real_eeg_passes_the_check(data_dir, subject):
     amplitude = np.median(trials.X.std(axis=-1))
     halves = [half for trial in trials.X for half in [trial, *np.split(trial, 3, axis=1)]]
     assert {check_signal(half, 160, trials.channels, amplitude).fault for half in halves} == {None}
+
+
+def test_cued_windows_follow_the_drift_and_listening_does_not(easy):
+    profile = Profile.of(eegbci_tf.make_decoder("transfer").fit(easy[:48]))
+    windows = easy.X[48:54] * np.float32([1, 1, 2, 1, 1, 2, 1, 1])[:, None]
+    decider, cued = Decider(profile), []
+    for window in windows:
+        decider.cue()
+        events = decider.push(np.hstack([window[:, :80], window]))
+        cued += [event.probabilities for event in events if isinstance(event, Decision)]
+    np.testing.assert_allclose(cued, profile.decoder.follow().predict_proba(windows))
+    assert not np.allclose(cued, profile.decoder.predict_proba(windows))
+    decider.listen()
+    (heard,) = (event for event in decider.push(windows[0]) if isinstance(event, Decision))
+    np.testing.assert_allclose(heard.probabilities, profile.probabilities(windows[0]))

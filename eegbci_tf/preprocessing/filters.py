@@ -1,6 +1,7 @@
 """Filters along time. Each is a linear map, so `as_matrix` can carry it into a TensorFlow graph."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,16 @@ def require_band(band: Any, sfreq: float | None = None) -> Band:
 def band_pass(X: np.ndarray, sfreq: float, band: Band) -> np.ndarray:
     """A 4th-order Butterworth filter, forwards and backwards over the last axis. From 0 Hz it is a low-pass."""
     low, high = require_band(band, sfreq)
-    edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
-    sections = signal.butter(ORDER, edges, kind, fs=sfreq, output="sos")
     # A low or narrow band rings for longer. This lets it settle before the trial starts.
     padding = min(X.shape[-1] - 1, round(3 * sfreq / min(low or high, high - low)))
-    return signal.sosfiltfilt(sections, X, axis=-1, padlen=padding)
+    return signal.sosfiltfilt(_sections(low, high, float(sfreq)), X, axis=-1, padlen=padding)
+
+
+@lru_cache(maxsize=256)
+def _sections(low: float, high: float, sfreq: float) -> np.ndarray:
+    """Designing a filter takes as long as running it over a live window."""
+    edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
+    return signal.butter(ORDER, edges, kind, fs=sfreq, output="sos")
 
 
 def as_matrix(linear_map: Callable[[np.ndarray], np.ndarray], n_times: int) -> np.ndarray:

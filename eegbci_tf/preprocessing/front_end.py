@@ -1,7 +1,7 @@
 """The preprocessing that most recipes share: centre, band-pass, limit the rate, scale, and align if asked."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from eegbci_tf.preprocessing.alignment import Alignment, covariances, each_align
 from eegbci_tf.preprocessing.filters import Band, as_matrix, band_pass, require_band
 
 _MIN_SAMPLES = 8
+# Beyond this many samples, running the filter is quicker than its matrix.
+_LONGEST_MATRIX = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,15 @@ class FrontEnd:
         # In parts, because the filter makes several float64 copies.
         return computed(lambda part: self._across_channels(self._along_time(part)).astype(np.float32), X)
 
+    def transform_quickly(self, X: np.ndarray) -> np.ndarray:
+        """`transform` to float32's precision. Short trials take one product with a matrix that is kept."""
+        if X.shape[-1] > _LONGEST_MATRIX:
+            return self.transform(X)
+        centred = (X - X.mean(axis=-1, keepdims=True, dtype=np.float64)).astype(np.float32)
+        matrix = _matrix(self.sfreq, self.band, self.max_sfreq, X.shape[-1])
+        filtered = (centred.reshape(-1, X.shape[-1]) @ matrix).reshape(*X.shape[:-1], matrix.shape[1])
+        return self._across_channels(filtered).astype(np.float32, copy=False)
+
     def graph(self, eeg: Any) -> Any:
         """`transform` on a TensorFlow tensor. Its matrix is derived from the same code."""
         import tensorflow as tf
@@ -93,3 +104,8 @@ class FrontEnd:
         if self.sfreq > self.max_sfreq:
             X = resample(X, self.sfreq, self.max_sfreq, self.n_times_out(X.shape[-1]))
         return X if self.band is None else band_pass(X, min(self.sfreq, self.max_sfreq), self.band)
+
+
+@lru_cache(maxsize=16)
+def _matrix(sfreq: float, band: Band | None, max_sfreq: float, n_times: int) -> np.ndarray:
+    return as_matrix(FrontEnd(sfreq, band, max_sfreq, np.ones(1))._along_time, n_times)

@@ -24,7 +24,7 @@ class Decision:
     Attributes:
         prompt: What `cue` or `listen` was given.
         end: The number of samples pushed up to the window's end.
-        probabilities: `(classes,)`, from `Profile.probabilities`.
+        probabilities: `(classes,)`, from the profile's decoder.
         label: The likeliest class, as text.
         likelihoods: After a `cue`, from `Profile.likelihoods`. `None` while listening.
     """
@@ -53,6 +53,7 @@ class Decider:
 
     `cue` asks for one decision, as adaptive mode does, and `listen` for one each half second, as classic mode does.
     Either replaces the request before it. The events do not depend on how the stream is cut into pushes.
+    A decoder that aligns follows the drift of the cued windows.
 
     Args:
         sfreq: The stream's rate, by default the decoder's. Each window is resampled.
@@ -76,6 +77,7 @@ class Decider:
         self._used = np.setdiff1d(np.arange(spec.n_channels), spec.flat)
         self._used_names = [(spec.channels or numbered_names(spec.n_channels))[row] for row in self._used]
 
+        self._follower = profile.decoder.follow() if getattr(profile.decoder, "aligns", False) else None
         self._step = max(2, round(STEP_SECONDS * self.sfreq))
         self._trial = round(spec.n_times * self.sfreq / spec.sfreq)
         self._buffer = np.empty((spec.n_channels, 0), np.float32)
@@ -161,6 +163,9 @@ class Decider:
 
     def _classify(self, window: np.ndarray) -> np.ndarray:
         """The one place where a stream calls its decoder: `(channels, times)` to `(classes,)`."""
+        # Not while listening: there one class lasts for many windows, and would be taken for drift.
+        if self._follower is not None and not self._listening:
+            return self._follower.predict_proba(window[None])[0]
         return np.asarray(self.profile.probabilities(window))
 
     def _check(self, signal: np.ndarray) -> Quality:

@@ -42,7 +42,7 @@ class FilterBank:
     def covariances(self, X: np.ndarray) -> np.ndarray:
         """`(trials, channels, times)` in volts to `(trials, bands, channels, channels)` in µV²."""
         X = X[..., self.skipped :]
-        return np.stack([alignment.covariances(front_end.transform(X)) for front_end in self.front_ends], axis=1)
+        return np.stack([alignment.covariances(front.transform_quickly(X)) for front in self.front_ends], axis=1)
 
     def covariances_graph(self, eeg: Any) -> Any:
         """`covariances` on a TensorFlow tensor, in float64."""
