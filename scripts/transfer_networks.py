@@ -53,6 +53,9 @@ class GraphRegularised(keras.Model):
         super().__init__()
         self.network = network
 
+    def compile(self, **settings):
+        super().compile(**settings, jit_compile=True)
+
     def call(self, pairs, training=False):
         own, neighbours = tf.split(self.network(tf.concat(tf.unstack(pairs, axis=1), axis=0), training=training), 2)
         config = nsl.configs.DistanceConfig(sum_over_axis=-1)

@@ -67,6 +67,12 @@ def test_a_base_on_disk_is_the_same_as_its_people(base, crowd, own, later):
         np.testing.assert_allclose(stored.predict_proba(later), direct.predict_proba(later), atol=tolerance)
 
 
+def test_other_people_may_have_another_scale(crowd, own, later):
+    louder = replace(crowd, X=crowd.X * np.where(crowd.subject == 3, 30, 1)[:, None, None])
+    answers = (make_decoder("transfer").fit(own, others=others).predict_proba(later) for others in (crowd, louder))
+    np.testing.assert_allclose(*answers, atol=1e-4)
+
+
 def test_a_base_serves_another_headset(base, own, later):
     def headset(trials):
         picked = trials.pick(FEW[::-1]).crop((0.5, 2)).resample(128)

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import softmax
 
 from eegbci_tf.data.lazy import in_parts
+from eegbci_tf.data.sources import parse_names
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.decoding.decoder import Decoder
-from eegbci_tf.decoding.input_spec import as_trials
+from eegbci_tf.decoding.input_spec import InputSpec, as_trials, require_finite
 from eegbci_tf.decoding.restoring import restore_checked
 from eegbci_tf.decoding.storage import read_decoder_file
 from eegbci_tf.errors import (
@@ -150,7 +151,7 @@ class TransferDecoder(Decoder):
             if others is not None:
                 raise SettingError("Give transfer either a base or others, not both.")
             self.fitted_params_["base"] = os.fspath(self.base)
-        self._bank, classes = self._new_bank(), self.classes_.astype(str).tolist()
+        self._bank, classes = self._new_bank(self.input_), self.classes_.astype(str).tolist()
         base = self._base_of(others) if self.base is None else self._read_base()
         self._seen, self._as_base = Seen() if base is None else base.seen, None
         if self.base is not None and (both := self._seen.among(trials)):
@@ -210,7 +211,7 @@ class TransferDecoder(Decoder):
         return arrays | self._seen.arrays() | (self._as_base.arrays() if self._as_base else {})
 
     def _set_arrays(self, arrays: dict[str, np.ndarray]) -> None:
-        self._bank, self._seen = self._new_bank(), Seen.from_arrays(arrays)
+        self._bank, self._seen = self._new_bank(self.input_), Seen.from_arrays(arrays)
         shape = (len(self.classes_), len(self._bank.bands), self.input_.n_channels, self.input_.n_channels)
         self.alignment_reference_, self.coef_ = arrays["reference"].reshape(shape[1:]), arrays["coef"].reshape(shape)
         self.intercept_, self._whitening = arrays["intercept"].reshape(shape[0]), whitener(self.alignment_reference_)
@@ -229,8 +230,7 @@ class TransferDecoder(Decoder):
             raise SettingError(f"bands must be pairs of frequencies, such as (8,13),(13,30); got {self.bands!r}.")
         return tuple(require_band(band, sfreq) for band in ([bands] if np.isscalar(bands[0]) else bands))
 
-    def _new_bank(self) -> FilterBank:
-        spec = self.input_
+    def _new_bank(self, spec: InputSpec) -> FilterBank:
         skipped = 0 if spec.window is None else max(0, round((self.start - spec.window[0]) * spec.sfreq))
         if (spec.n_times - skipped) / spec.sfreq < _FEWEST_SECONDS:
             early = f" from {self.start:g} s after the cue, which the parameter start sets" if skipped else ""
@@ -242,9 +242,17 @@ class TransferDecoder(Decoder):
     def _base_of(self, others: Any) -> Base | None:
         if others is None:
             return None
-        others = self.input_.conform(others)
+        if not isinstance(others, Trials):
+            raise SettingError("others must be Trials, which say whose each one is.")
+        others = as_trials(others, None, None, parse_names(self.channels))
         others = others[others.labelled & np.isin(others.y.astype(str), self.classes_.astype(str))]
-        base = Base.of(thinned(others), self._bank) if len(others) else None
+        require_finite(others)
+        # Not made to fit the person's trials: covariances depend on neither rate, length nor scale.
+        _, n_channels, n_times = others.shape
+        theirs = {"sfreq": others.sfreq, "window": others.window, "n_channels": n_channels, "n_times": n_times}
+        base = (
+            Base.of(thinned(others), self._new_bank(replace(self.input_, **theirs, flat=[]))) if len(others) else None
+        )
         if base is None or not base.teaches(self.classes_.astype(str).tolist()):
             warn("The other subjects lack some of this one's classes, so transfer is not pre-trained on them.")
             return None
