@@ -1,6 +1,8 @@
 import re
+import shlex
 from pathlib import Path
 
+import interface
 import pytest
 
 import eegbci_tf
@@ -26,6 +28,17 @@ def test_python_example_runs(name, easy, request, monkeypatch, tmp_path):
     if "tf.saved_model.load" in code:
         eegbci_tf.make_decoder("tangent").fit(easy).export("saved_model")
     exec(compile(code, name, "exec"), {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_and_their_flags_exist(page):
+    """Many take an hour or need the user's own files, so they are held against the parser and not run."""
+    flags = {path: set(words) for path, words in interface.current().items() if path.startswith("eegbci")}
+    for line in re.findall(r"(?:^|`)(eegbci [a-z][^`\n]*)", page.read_text("utf-8"), re.MULTILINE):
+        words = shlex.split(line.replace("[", "").replace("]", ""), comments=True)
+        path = " ".join(words[: 3 if words[1] == "speller" else 2])
+        assert path in flags, line
+        assert {word for word in words if word.startswith("--")} <= flags[path] | flags["eegbci"] | {"--help"}, line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -10,6 +10,7 @@ _LEAST_PROBABILITY = 1e-4
 # The slopes that are tried, for scores of a typical size of 1.
 _SLOPES = np.linspace(0, 6, 61)
 _SLOPE_DEVIATION = 2.0
+_NEW_RUN_LAPSE, _MOST_LAPSE = 0.03, 0.6
 # A further class must add so many bits: luck alone adds some, and more groups take longer to read.
 _BITS_FOR_A_CLASS = 0.05
 
@@ -74,4 +75,7 @@ def _fitted(scores: np.ndarray, targets: np.ndarray, columns: tuple[int, ...]) -
     fit = np.log((1 - lapse) * shares + lapse / len(columns)).sum(axis=1)
     # Without this prior, trials that all came out right would ask for an endless slope.
     best = np.argmax(fit - (_SLOPES / _SLOPE_DEVIATION / 2) ** 2 / 2)
-    return Calibration(columns, float(slopes[best]), lapse)
+    # A new run is harder than held-out trials of the old ones, most of all for a decoder that already errs. One that
+    # claims 97% and is right in 80% loses the adaptive mode's bets, and never types.
+    errors = float(np.mean(own.argmax(axis=1) != places))
+    return Calibration(columns, float(slopes[best]), min(lapse + _NEW_RUN_LAPSE + errors, _MOST_LAPSE))
