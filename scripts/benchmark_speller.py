@@ -7,6 +7,7 @@ import asyncio
 import bisect
 import functools
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -136,7 +137,8 @@ def _server(profile: Any) -> Iterator[tuple[Any, str]]:
     with tempfile.TemporaryDirectory() as folder:
         profile.save(path := Path(folder, "profile.eegbci"))
         words = [sys.executable, "-m", "eegbci_tf", "speller", "serve", str(path), "--no-page", "--server-port", "0"]
-        with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+        as_given = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+        with subprocess.Popen(words, env=as_given, stderr=subprocess.PIPE, text=True) as process:
             try:
                 yield Address.parse(next(line for line in process.stderr if "--server" in line).split()[-1]), folder
             finally:
@@ -259,4 +261,6 @@ def run(n_rounds: int) -> bool:
 
 if __name__ == "__main__":
     job, *arguments = sys.argv[1:]
+    # A headset takes no core from the server, so neither should the simulated ones' idle BLAS threads.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(json.dumps({"latency": latency, "streams": streams, "hour": hour}[job](*arguments)))

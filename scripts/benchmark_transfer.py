@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 from statistics import median
 
-import numpy as np
 from benchmark_tools import in_new_process, peak_bytes, print_targets, processor
 
 N_PEOPLE, N_TRIALS, N_OWN_TRIALS, N_TIMES, SFREQ = 108, 45, 30, 560, 160
@@ -19,6 +18,8 @@ MOST_SECONDS = 30
 
 
 def noise(n_people: int, n_trials: int, seed: int):
+    import numpy as np
+
     from eegbci_tf import Trials
 
     X = np.random.default_rng(seed).standard_normal((n_people * n_trials, len(CHANNELS), N_TIMES), np.float32)

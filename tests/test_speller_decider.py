@@ -174,3 +174,11 @@ def test_cued_windows_follow_the_drift_and_listening_does_not(easy):
     decider.listen()
     (heard,) = (event for event in decider.push(windows[0]) if isinstance(event, Decision))
     np.testing.assert_allclose(heard.probabilities, profile.probabilities(windows[0]))
+
+
+def test_a_network_traced_for_the_live_stream_gives_the_same_answers(easy):
+    decoder = eegbci_tf.make_decoder("eegnet", epochs=1, kernel_length=32, verbose=False).fit(easy[:48])
+    quick = decoder.for_single_trials()
+    np.testing.assert_allclose(quick.predict_proba(easy[50]), decoder.predict_proba(easy[50]), atol=1e-5)
+    quick.set_params(seed=1).fit(easy[:48])
+    np.testing.assert_allclose(quick.predict_proba(easy[50]), quick.predict_proba(easy[50:52])[:1], atol=1e-5)

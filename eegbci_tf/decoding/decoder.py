@@ -248,6 +248,10 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         self._require_fitted()
         return Follower(copy.copy(self), memory)
 
+    def for_single_trials(self) -> Self:
+        """The same decoder, made as quick as it can be for one trial at a time. It may not be fit to pickle."""
+        return self
+
     def seen_in_training(self, X: Any, *, unlabelled: bool = False) -> np.ndarray:
         """`(trials,)`, whether each is a copy of a labelled training trial. A score on those means nothing.
 

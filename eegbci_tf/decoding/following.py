@@ -49,6 +49,13 @@ class Follower:
         """`(trials,)`, the likeliest label of each. Like `predict_proba`, it moves the reference."""
         return self.classes_[self.predict_proba(X).argmax(axis=1)]
 
+    def learn(self, X: Any) -> None:
+        """Only move the reference. With `decoder.predict_proba` before it, an answer need not wait for that."""
+        if self.decoder.aligns:
+            with one_blas_thread():
+                for trial in lazy.loaded(self.decoder._conform(X).X):
+                    self.decoder = self._after(self.decoder, trial[None])
+
     def reset(self) -> None:
         """Forget the stream so far."""
         self.decoder = self._start

@@ -34,6 +34,8 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
     # Whether the network is not this package's; see `train`'s `foreign`.
     has_own_model: ClassVar[bool] = False
 
+    _traced: tuple["keras.Model", Any] | None = None
+
     @abstractmethod
     def _build_network(self, n_channels: int, n_times: int, n_classes: int, seed: int) -> "keras.Model":
         """A new network from `(batch, channels, times)` to `(batch, classes)` probabilities."""
@@ -138,7 +140,17 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
         n_times = self.front_end_.n_times_out(self.input_.n_times)
         return self._build_network(self.input_.n_channels, n_times, len(self.classes_), seed)
 
+    def for_single_trials(self) -> Self:
+        import tensorflow as tf
+
+        network, quick = self.network_, copy.copy(self)
+        quick._traced = network, tf.function(lambda inputs: network(inputs, training=False), autograph=False)
+        return quick
+
     def _predict_proba(self, X: np.ndarray) -> np.ndarray:
+        # After another fit, the trace is of a network that is gone.
+        if len(X) == 1 and self._traced and self._traced[0] is self.network_:
+            return self._traced[1](self.front_end_.transform_quickly(np.asarray(X))).numpy()
         return networks.in_batches(lambda part: self.network_(self.front_end_.transform(part), training=False), X)
 
     def _graph(self, eeg: Any) -> Any:

@@ -78,6 +78,7 @@ class Decider:
         self._used_names = [(spec.channels or numbered_names(spec.n_channels))[row] for row in self._used]
 
         self._follower = profile.decoder.follow() if getattr(profile.decoder, "aligns", False) else None
+        self._unlearnt: np.ndarray | None = None
         self._step = max(2, round(STEP_SECONDS * self.sfreq))
         self._trial = round(spec.n_times * self.sfreq / spec.sfreq)
         self._buffer = np.empty((spec.n_channels, 0), np.float32)
@@ -121,6 +122,7 @@ class Decider:
         """Take the stream's next `(channels, times)` in volts, and return what they complete, in order."""
         if samples.ndim != 2 or len(samples) != self._n_channels:
             raise DataError(f"The stream has {self._n_channels} channels, but samples of the shape {samples.shape}.")
+        self._catch_up()
         events, rest = list[Event](), samples[self._rows].astype(np.float32, copy=False)
         while rest.shape[1]:
             count = min(rest.shape[1], self._next_report - self.clock, self.samples_wanted or self._step)
@@ -165,8 +167,16 @@ class Decider:
         """The one place where a stream calls its decoder: `(channels, times)` to `(classes,)`."""
         # Not while listening: there one class lasts for many windows, and would be taken for drift.
         if self._follower is not None and not self._listening:
-            return self._follower.predict_proba(window[None])[0]
+            self._catch_up()
+            self._unlearnt = window[None]
+            return self._follower.decoder.predict_proba(self._unlearnt)[0]
         return np.asarray(self.profile.probabilities(window))
+
+    def _catch_up(self) -> None:
+        """Learn from the last window. It waits for the next samples, so that its own answer does not wait for it."""
+        window, self._unlearnt = self._unlearnt, None
+        if self._follower is not None and window is not None:
+            self._follower.learn(window)
 
     def _check(self, signal: np.ndarray) -> Quality:
         return check_signal(signal[self._used], self.sfreq, self._used_names, self.profile.decoder.input_.amplitude)

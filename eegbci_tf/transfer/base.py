@@ -21,6 +21,8 @@ from eegbci_tf.transfer.sittings import FilterBank, Sitting, make_sitting, rows_
 Value = TypeVar("Value")
 # A study meets the same people in every fold. This much of what was worked out for them is kept.
 _REMEMBERED_BYTES = 300 * 2**20
+# A person waits for a model that is learnt anew, and its time grows with the cube of the trials.
+_MOST_TRIALS_ANEW = 2500
 _remembered: dict[str, Any] = {}
 
 
@@ -132,6 +134,12 @@ class Base:
     def _learn(self, rows: list[int], classes: list[str], method: Method) -> Model:
         restricted = (sitting.restricted(rows, classes) for sitting in self.sittings)
         sittings = [sitting for sitting in restricted if len(np.unique(sitting.labels)) > 1]
+        share = _MOST_TRIALS_ANEW / sum(len(sitting.labels) for sitting in sittings)
+        fewer = [
+            sittings[row] for row in np.linspace(0, len(sittings) - 1, int(min(1, share) * len(sittings)), dtype=int)
+        ]
+        if len(fewer) > 1 and replace(self, sittings=fewer).teaches(classes):
+            sittings = fewer
         names = tuple(self.channels[row] if self.channels else "" for row in rows)
         return learn(sittings, classes, scalp_of(names, method.smoothing), method, for_others=True)[0]
 

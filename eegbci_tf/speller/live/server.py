@@ -1,6 +1,7 @@
 """The decoding server: samples in from collectors, and commands or evidence out to command clients."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from eegbci_tf.errors import EegbciError, SettingError
 from eegbci_tf.speller.classic import Voter, command_mapping
@@ -49,13 +51,15 @@ class DecodingServer:
         self._connections: dict[Link, Any] = {}
 
     async def __aenter__(self) -> Self:
+        # Spare BLAS threads spin between windows, and take the core of the collector or the page.
+        self._limits = threadpool_limits(1, "blas")
         # One thread, since decoders are not made to be shared. Each stream has at most one window in its queue.
         self._worker = ThreadPoolExecutor(1, "decoder")
         await asyncio.get_running_loop().run_in_executor(self._worker, self._warm_up)
         try:
             self._listener = await asyncio.start_server(self._serve, self.address.host, self.address.port)
         except OSError as error:
-            self._worker.shutdown()
+            self._release()
             raise self.address.cannot_listen(error, "--server-port") from error
         self.address = replace(self.address, port=self._listener.sockets[0].getsockname()[1])
         return self
@@ -65,16 +69,25 @@ class DecodingServer:
         for link in self._connections:
             link.close()
         await asyncio.gather(*self._connections.values(), return_exceptions=True)
+        self._release()
+
+    def _release(self) -> None:
         self._worker.shutdown()
+        self._limits.restore_original_limits()
+        gc.unfreeze()
 
     def _warm_up(self) -> None:
         """A decoder's first window loads libraries and traces graphs, which no person should wait for."""
+        self.profile = replace(self.profile, decoder=self.profile.decoder.for_single_trials())
         decider, spec = Decider(self.profile), self.profile.decoder.input_
         for ask in (decider.cue, decider.listen):
             ask()
             decider.push(
                 np.random.default_rng(0).normal(0, spec.amplitude, (spec.n_channels, decider.samples_wanted or 0))
             )
+        # A full collection over the libraries' objects would hold up an answer for tens of milliseconds.
+        gc.collect()
+        gc.freeze()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """Whatever goes wrong here ends this connection, and nothing else."""
