@@ -119,6 +119,6 @@ def test_unusable_trials_are_refused(easy):
 def test_a_decoder_that_errs_is_never_believed_so_far_that_a_harder_run_loses_the_bets():
     targets = np.arange(30) % 2
     margins = np.r_[-0.1, -0.1, -0.1, np.full(27, 4.0)] * (2 * targets - 1)
-    calibration = calibrated(np.c_[-margins, margins] / 2, targets, [0, 1])
+    calibration = calibrated(np.c_[-margins, margins] / 2, targets, [0, 1], new_run=True)
     sure = calibration.likelihoods(np.array([0.0, 4.0]))
     assert 0.8 * np.log2(2 * sure[1]) + 0.2 * np.log2(2 * sure[0]) > 0.15

@@ -51,20 +51,24 @@ def scores_of(probabilities: np.ndarray, class_counts: np.ndarray) -> np.ndarray
     return np.log(np.maximum(probabilities, _LEAST_PROBABILITY) / class_counts)
 
 
-def calibrated(scores: np.ndarray, targets: np.ndarray, columns: list[int]) -> Calibration:
-    """Fit to held-out `(trials, classes)` scores. Of `columns`, the weakest are dropped while that pays."""
+def calibrated(scores: np.ndarray, targets: np.ndarray, columns: list[int], *, new_run: bool = False) -> Calibration:
+    """Fit to held-out `(trials, classes)` scores. Of `columns`, the weakest are dropped while that pays.
+
+    Args:
+        new_run: Allow for more lapses than these scores show, as it will be used on a later recording.
+    """
 
     def worth(calibration: Calibration) -> float:
         return calibration.bits(scores, targets) - _BITS_FOR_A_CLASS * len(calibration.columns)
 
-    steps = [_fitted(scores, targets, tuple(columns))]
+    steps = [_fitted(scores, targets, tuple(columns), new_run)]
     while len(kept := steps[-1].columns) > 2:
-        fewer = (_fitted(scores, targets, kept[:place] + kept[place + 1 :]) for place in range(len(kept)))
+        fewer = (_fitted(scores, targets, kept[:place] + kept[place + 1 :], new_run) for place in range(len(kept)))
         steps.append(max(fewer, key=worth))
     return max(steps, key=worth)
 
 
-def _fitted(scores: np.ndarray, targets: np.ndarray, columns: tuple[int, ...]) -> Calibration:
+def _fitted(scores: np.ndarray, targets: np.ndarray, columns: tuple[int, ...], new_run: bool) -> Calibration:
     rows = np.isin(targets, columns)
     own, places = scores[rows][:, columns], np.searchsorted(columns, targets[rows])
     # Laplace's rule: a few trials without a slip do not show that there are none.
@@ -75,6 +79,8 @@ def _fitted(scores: np.ndarray, targets: np.ndarray, columns: tuple[int, ...]) -
     fit = np.log((1 - lapse) * shares + lapse / len(columns)).sum(axis=1)
     # Without this prior, trials that all came out right would ask for an endless slope.
     best = np.argmax(fit - (_SLOPES / _SLOPE_DEVIATION / 2) ** 2 / 2)
+    if not new_run:
+        return Calibration(columns, float(slopes[best]), lapse)
     # A new run is harder than held-out trials of the old ones, most of all for a decoder that already errs. One that
     # claims 97% and is right in 80% loses the adaptive mode's bets, and never types.
     errors = float(np.mean(own.argmax(axis=1) != places))

@@ -77,7 +77,7 @@ class Profile:
         candidates = []
         for part in [trials.crop(window) for window in windows or _windows_within(trials)] or [trials]:
             scores = _held_out_scores(decoder, part, folds)
-            calibration = calibrated(scores, targets, columns)
+            calibration = calibrated(scores, targets, columns, new_run=True)
             n_trials = int(np.isin(targets, calibration.columns).sum())
             held_out = HeldOut(calibration.accuracy(scores, targets), calibration.bits(scores, targets), n_trials)
             seconds = (part.window or _usual_window(part.shape[2] / part.sfreq))[1] + PAUSE_SECONDS
