@@ -122,3 +122,10 @@ def test_a_decoder_that_errs_is_never_believed_so_far_that_a_harder_run_loses_th
     calibration = calibrated(np.c_[-margins, margins] / 2, targets, [0, 1], new_run=True)
     sure = calibration.likelihoods(np.array([0.0, 4.0]))
     assert 0.8 * np.log2(2 * sure[1]) + 0.2 * np.log2(2 * sure[0]) > 0.15
+
+
+def test_a_decoder_that_saw_no_label_can_drive_the_speller(easy):
+    others = replace(easy[:24], subject=2)
+    profile = Profile.of(eegbci_tf.make_decoder("transfer").fit(replace(easy[24:48], y=None), others=others))
+    likelihoods = profile.likelihoods(profile.decoder.predict_proba(easy[48:]))
+    assert np.mean(np.array(profile.reliable)[likelihoods.argmax(axis=1)] == easy.y[48:]) >= 0.8

@@ -48,7 +48,8 @@ class Calibration:
 
 def scores_of(probabilities: np.ndarray, class_counts: np.ndarray) -> np.ndarray:
     """Logarithms of `(..., classes)` probabilities, without the head start of a class that was common in training."""
-    return np.log(np.maximum(probabilities, _LEAST_PROBABILITY) / class_counts)
+    # A decoder that was calibrated without labels has counted none.
+    return np.log(np.maximum(probabilities, _LEAST_PROBABILITY) / np.maximum(class_counts, 1))
 
 
 def calibrated(scores: np.ndarray, targets: np.ndarray, columns: list[int], *, new_run: bool = False) -> Calibration:
