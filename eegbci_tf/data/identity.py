@@ -44,7 +44,7 @@ class SourceIdentity:
     @cached_property
     def checksums(self) -> dict[Path, str]:
         """Each file's SHA-256."""
-        return {path: _sha256(path) for path in self.files}
+        return {path: file_checksum(path) for path in self.files}
 
     @property
     def settings_key(self) -> str:
@@ -75,7 +75,7 @@ def _files_at(path: Path) -> list[Path]:
     return sorted(filter(Path.is_file, path.rglob("*"))) if os.path.isdir(path) else [path]  # noqa: PTH112 (never raises)
 
 
-def _sha256(path: Path) -> str:
+def file_checksum(path: Path) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from eegbci_tf.data.identity import digest
+from eegbci_tf.data.identity import digest, file_checksum
 from eegbci_tf.data.trials import Trials
 from eegbci_tf.evaluation.tasks import Outcome, Task
-from eegbci_tf.files import PathLike, atomic_output, reading, require_readable
+from eegbci_tf.files import PathLike, atomic_output, require_readable
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (
@@ -53,13 +53,8 @@ def task_key(task: Task, data_key: str) -> str:
     """A key of the task's data, settings, code and libraries."""
     params = {name: _setting(value) for name, value in task.decoder.get_params().items() if name != "verbose"}
     settings: list[Any] = [params, task.epochs, task.points and asdict(task.points), task.probes]
-    settings += [_checksum(path) for path in task.decoder.files_read()]
+    settings += [file_checksum(require_readable(path)) for path in task.decoder.files_read()]
     return digest([data_key, settings, code_key(type(task.decoder)), library_versions()])
-
-
-def _checksum(path: Path) -> str:
-    with reading(require_readable(path), "a file"), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @cache

@@ -86,12 +86,10 @@ class Task:
         if known.any() and decoder.takes_validation_data:
             options["validation_data"] = validation[known]
 
-        def aligned(trained: Decoder) -> Decoder:
-            realigns = self.unlabelled.size and not trained.learns_from_unlabelled
-            return trained.aligned_to(trials[self.unlabelled]) if realigns else trained
-
         started = time.perf_counter()
-        decoder = aligned(decoder.fit(given, **options))
+        decoder.fit(given, **options)
+        if self.unlabelled.size and not decoder.learns_from_unlabelled:
+            decoder = decoder.aligned_to(trials[self.unlabelled])
         fitted = time.perf_counter()
         probabilities = decoder.predict_proba(test)
         seconds = {"fit": fitted - started, "predict": time.perf_counter() - fitted}
