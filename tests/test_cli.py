@@ -191,7 +191,7 @@ def test_demo_does_the_whole_job_without_chatter(demo):
     assert accuracy >= 0.75
     assert f"Accuracy {accuracy:.3f}" in process.stdout
     assert "simulated" in process.stdout
-    assert "eegbci evaluate nsl-eegnet,tangent physionet" in process.stdout
+    assert "eegbci evaluate transfer,nsl-eegnet,tangent physionet" in process.stdout
     assert pd.read_csv(out / "results.csv")["recipe"].tolist() == ["nsl-eegnet", "svae", "brain-typing"]
     assert process.stdout.rstrip().endswith("report.html")
     assert "of simulated EEG" in (out / "report.html").read_text(encoding="utf-8")

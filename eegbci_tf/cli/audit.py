@@ -35,7 +35,7 @@ def audit(
         output.status(f"Read {recordings.trials}.")
         result = run_audit(decoder, recordings, permutations=permutations, runner=runner)
     studies.require_some_success(result.studies.values(), result.failures)
-    counts = studies.task_counts(runner, result.failures)
+    work = studies.work_done(runner, result.failures, out)
     result.save(out)
 
     notes = next(iter(result.studies.values())).notes
@@ -45,7 +45,7 @@ def audit(
                 **{"flags": result.flags, "verdict": result.verdict, "findings": list(map(asdict, result.findings))},
                 "protocols": {name: study.summary().get(decoder.recipe) for name, study in result.studies.items()},
                 **{"notes": notes, "simulated": recordings.trials.simulated},
-                **{"tasks": counts, "failures": list(map(asdict, result.failures)), "out": str(out)},
+                **work,
             }
         )
     else:

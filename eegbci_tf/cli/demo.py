@@ -7,12 +7,13 @@ import typer
 
 from eegbci_tf.cli import options, output
 from eegbci_tf.cli.evaluate import say_scores
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.decoding.quiet_tensorflow import start_tensorflow
 from eegbci_tf.files import require_writable, write_csv
 
 _TRAINING_RUNS, _VALIDATION_RUN, _TEST_RUN = (1, 2, 3, 4), 5, 6
 _COMPARED_RUNS = (1, 2, 3)
-# Smaller than the papers' settings, so that the whole takes about a minute.
+_NEXT_RECIPES = "transfer,nsl-eegnet,tangent"
+# Smaller than the papers' settings, so that the whole takes a minute or two.
 _SETTINGS = (
     *("nsl-eegnet.epochs=150", "svae.epochs=100"),
     *("iterations=300", "brain-typing.batch_size=2000", "autoencoder_units=64", "xgboost_rounds=20"),
@@ -83,13 +84,9 @@ def demo(
     output.say("\nWrote:")
     for path in files.values():
         output.say(f"  {path}")
-    output.say(
-        "\nNext, real EEG. This downloads 8 MB from PhysioNet, and compares the network with a classical baseline:"
-    )
-    output.say("  " + output.command("evaluate", "nsl-eegnet,tangent", "physionet", "--subjects", "7"))
+    output.say("\nNext, real EEG. This downloads 8 MB from PhysioNet. With few trials, transfer usually does best:")
+    output.say("  " + output.command("evaluate", _NEXT_RECIPES, "physionet", "--subjects", "7"))
     output.say("Or your own recordings, in any format that MNE reads:")
     output.say("  " + output.command("info", "run1.edf"))
-    output.say(
-        "  " + output.command("evaluate", "nsl-eegnet,tangent", "run1.edf", "run2.edf", "--events", "T1=left,T2=right")
-    )
+    output.say("  " + output.command("evaluate", _NEXT_RECIPES, "run1.edf", "run2.edf", "--events", "T1=left,T2=right"))
     output.say(f"\nOpen the report in a browser: {files['report'].resolve().as_uri()}")

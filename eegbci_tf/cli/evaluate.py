@@ -1,7 +1,7 @@
 """`eegbci evaluate`."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,7 +63,7 @@ def evaluate(
             decoders, recordings, protocol, orthogonal=orthogonal, probes=("noise", "attack"), runner=runner, **design
         )
     studies.require_some_success([result], result.failures)
-    counts = studies.task_counts(runner, result.failures)
+    work = studies.work_done(runner, result.failures, out)
     result.save(out)
 
     if as_json:
@@ -73,7 +73,7 @@ def evaluate(
                 "scores": json.loads(result.scores.to_json(orient="records", double_precision=15)),
                 "comparisons": json.loads(result.comparisons().to_json(orient="records", double_precision=15)),
                 **{"protocol": protocol, "simulated": recordings.trials.simulated, "notes": result.notes},
-                **{"tasks": counts, "failures": list(map(asdict, result.failures)), "out": str(out)},
+                **work,
             }
         )
     else:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from eegbci_tf.cli import options, output
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.decoding.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import unknown_name
 
 

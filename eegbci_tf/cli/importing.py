@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.decoding.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import EegbciError, SettingError
 from eegbci_tf.files import require_readable
 

@@ -1,4 +1,4 @@
-"""The commands' name for `decoding.quiet_tensorflow`."""
+"""A released name of `decoding.quiet_tensorflow`, kept for the programs that import it."""
 
 from eegbci_tf.decoding.quiet_tensorflow import filtered_stderr, start_tensorflow
 

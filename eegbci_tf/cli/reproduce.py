@@ -1,6 +1,5 @@
 """`eegbci reproduce`."""
 
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -52,7 +51,7 @@ def reproduce(
         output.status(expected)
         result = experiment.run()
     studies.require_some_success(result.studies.values(), result.failures)
-    counts = studies.task_counts(runner, result.failures)
+    work = studies.work_done(runner, result.failures, out)
     result.save(out)
 
     report = result.report
@@ -62,7 +61,7 @@ def reproduce(
                 **{"paper": paper, "comparable": result.comparable, "estimated_seconds": seconds},
                 **{"verdict": report.verdict, "notes": report.cautions},
                 "studies": {name: study.summary() for name, study in result.studies.items()},
-                **{"tasks": counts, "failures": list(map(asdict, result.failures)), "out": str(out)},
+                **work,
             }
         )
     else:

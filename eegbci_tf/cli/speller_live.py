@@ -9,7 +9,7 @@ import typer
 
 from eegbci_tf.cli import options, output
 from eegbci_tf.cli import speller_options as shared
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.decoding.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import warn
 from eegbci_tf.speller.defaults import DEFAULT_STREAM
 from eegbci_tf.speller.live.access import LOOPBACK, PAGE_PORT, SERVER_PORT, Address

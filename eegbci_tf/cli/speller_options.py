@@ -1,4 +1,4 @@
-"""The options that the speller's live commands share."""
+"""The options that the speller's commands share."""
 
 import os
 import sys
@@ -43,13 +43,18 @@ def typing_settings(
 ) -> "TypingSettings":
     from eegbci_tf.speller.live.typist import TypingSettings
 
-    lines = []
-    if phrases is not None:
-        with reading(phrases, "text in UTF-8"):
-            lines = require_readable(phrases).read_text("utf-8-sig").splitlines()
-        if any("\0" in line for line in lines):
-            raise FileError(f"{phrases} is not text in UTF-8. Save it so.")
-    return TypingSettings(mode, language, tuple(lines), rest, **more)
+    return TypingSettings(mode, language, read_phrases(phrases), rest, **more)
+
+
+def read_phrases(path: Path | None) -> tuple[str, ...]:
+    if path is None:
+        return ()
+    with reading(path, "text in UTF-8"):
+        text = require_readable(path).read_text("utf-8-sig")
+    # UTF-16 without its mark would pass for UTF-8.
+    if "\0" in text:
+        raise FileError(f"{path} is not text in UTF-8. Save it so.")
+    return tuple(text.splitlines())
 
 
 def site(address: Address, names: list[str] | None, browser: bool, *, beside_json: bool = False) -> "Site":

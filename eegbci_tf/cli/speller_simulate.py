@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from eegbci_tf.cli import options, output
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
+from eegbci_tf.cli.speller_options import read_phrases
+from eegbci_tf.decoding.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import require_integer
-from eegbci_tf.files import reading, require_readable
 from eegbci_tf.speller.defaults import DEFAULT_RECIPE, N_SEEDS, PAUSE_SECONDS
 
 _HEADER = (
@@ -52,10 +52,7 @@ def simulate(
 
     require_integer("--seeds", seeds, 1, 1000)
     (decoder,) = options.make_decoders([recipe], settings, seed).values()
-    own = []
-    if phrases is not None:
-        with reading(phrases, "UTF-8 text"):
-            own = require_readable(phrases).read_text(encoding="utf-8-sig").splitlines()
+    own = read_phrases(phrases)
     replay = CopyTyping(
         text, mode, language=language, phrases=own, mapping=commands, seeds=range(seed, seed + seeds), pause=pause
     )

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -73,11 +74,12 @@ def say_table(table: "Table") -> None:
         output.say(f"\n{table.note}")
 
 
-def task_counts(runner: "Runner", failures: Sequence["Failure"]) -> dict[str, int]:
-    """For `--json`. It also tells a user who resumed that work was saved."""
+def work_done(runner: "Runner", failures: Sequence["Failure"], out: Path) -> dict[str, Any]:
+    """The keys of `--json` that every study has. It also tells a user who resumed that work was saved."""
     if runner.n_reused:
         output.status(f"Reused {runner.n_reused} finished tasks, and ran {runner.n_run}.")
-    return {"run": runner.n_run, "reused": runner.n_reused, "failed": len(failures)}
+    counts = {"run": runner.n_run, "reused": runner.n_reused, "failed": len(failures)}
+    return {"tasks": counts, "failures": list(map(asdict, failures)), "out": str(out)}
 
 
 def require_some_success(evaluations: Iterable["Evaluation"], failures: Sequence["Failure"]) -> None:

@@ -9,8 +9,8 @@ import typer
 
 from eegbci_tf.cli import options, output
 from eegbci_tf.cli.cache import CacheDir
-from eegbci_tf.cli.quiet_tensorflow import start_tensorflow
 from eegbci_tf.data.read_options import ReadOptions
+from eegbci_tf.decoding.quiet_tensorflow import start_tensorflow
 from eegbci_tf.errors import SettingError
 
 

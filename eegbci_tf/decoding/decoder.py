@@ -122,6 +122,12 @@ class Decoder(ClassifierMixin, BaseEstimator, ABC):
         return False
 
     @property
+    def frequency_range(self) -> tuple[float, float] | None:
+        """The lowest and highest Hz of its `band` or `bands`, or `None` if it has no filter."""
+        edges = getattr(self, "bands", getattr(self, "band", None))
+        return None if edges is None else (float(np.min(edges)), float(np.max(edges)))
+
+    @property
     def uses_unlabelled(self) -> bool:
         """Whether signal without labels can change it, as the test trials do in a transductive study."""
         return self.learns_from_unlabelled or self.aligns

@@ -226,8 +226,7 @@ def _after_the_cue(trials: Trials, window: Window | None) -> Trials:
 
 
 def _band_notes(decoder: Decoder) -> list[str]:
-    bands = getattr(decoder, "bands", None) or getattr(decoder, "band", None)
-    if bands is not None and np.min(bands) >= _LOWEST_HZ:
+    if decoder.frequency_range and decoder.frequency_range[0] >= _LOWEST_HZ:
         return []
     return [
         f"The recipe {decoder.recipe} can use signal below {_LOWEST_HZ:g} Hz, where eye movements towards the cue "

@@ -206,8 +206,7 @@ def _rate_notes(decoder: Any, sfreq: float) -> list[str]:
     own = decoder.input_.sfreq
     if sfreq == own:
         return []
-    bands = getattr(decoder, "bands", None) or getattr(decoder, "band", None) or _DEFAULT_TOP_HZ
-    top = min(float(np.max(bands)), own / 2)
+    top = min(decoder.frequency_range[1] if decoder.frequency_range else _DEFAULT_TOP_HZ, own / 2)
     if sfreq < own and sfreq <= 2 * top:
         raise DataError(
             f"The stream's rate of {sfreq:g} Hz is too low: the decoder was trained at {own:g} Hz, and uses "

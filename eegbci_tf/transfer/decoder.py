@@ -3,6 +3,7 @@
 import copy
 import os
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,7 +26,7 @@ from eegbci_tf.errors import (
     require_positive,
     warn,
 )
-from eegbci_tf.files import PathLike
+from eegbci_tf.files import PathLike, require_readable
 from eegbci_tf.preprocessing.filters import Band, require_band
 from eegbci_tf.preprocessing.threads import one_blas_thread
 from eegbci_tf.transfer.base import Base
@@ -268,7 +269,14 @@ class TransferDecoder(Decoder):
 
 
 def read_base(path: PathLike) -> TransferDecoder:
-    """The decoder that `pretrain` saved, or a `FileError`."""
+    """The decoder that `pretrain` saved, or a `FileError`. Callers share it, and must not change it."""
+    status = require_readable(path).stat()
+    return _base_at(os.fspath(path), (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns))
+
+
+# A large base takes seconds to read, and every fold of a calibration asks for it.
+@lru_cache(maxsize=1)
+def _base_at(path: str, version: tuple[int, ...]) -> TransferDecoder:
     header, arrays = read_decoder_file(path)
     if header["recipe"] != TransferDecoder.recipe or "base/weights" not in arrays:
         raise FileError(f"{path} is a {header['recipe']} decoder, not a base. Make one with eegbci pretrain.")
