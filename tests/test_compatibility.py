@@ -12,6 +12,7 @@ JSON_KEYS = [
     (("info", "d"), "kind sfreq channels n_samples events simulated recipe params classes window pretrained_on"),
     (("pretrain", *SMALL, "--subjects", "2,3", "--out", "b"), "out classes people n_trials simulated seconds"),
     (("predict", "d", "simulated", "--runs", "3", "--out", "p.csv"), "out n_trials simulated score"),
+    (("cache",), "folder n_bytes freed_bytes entries"),
     (("export", "d", "--out", "m"), "out format channels n_times sfreq classes"),
     (("evaluate", "tangent", *SMALL), "recipes scores comparisons notes protocol simulated tasks failures out"),
     (("audit", "tangent", *SMALL), "flags verdict findings protocols notes simulated tasks failures out"),

@@ -32,13 +32,18 @@ def test_python_example_runs(name, easy, request, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_and_their_flags_exist(page):
-    """Many take an hour or need the user's own files, so they are held against the parser and not run."""
+    """This covers patterns too, such as `eegbci export FILE`. test_doc_commands.py runs the whole commands."""
     flags = {path: set(words) for path, words in interface.current().items() if path.startswith("eegbci")}
     for line in re.findall(r"(?:^|`)(eegbci [a-z][^`\n]*)", page.read_text("utf-8"), re.MULTILINE):
         words = shlex.split(line.replace("[", "").replace("]", ""), comments=True)
         path = " ".join(words[: 3 if words[1] == "speller" else 2])
         assert path in flags, line
         assert {word for word in words if word.startswith("--")} <= flags[path] | flags["eegbci"] | {"--help"}, line
+
+
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in eegbci_tf.__all__ if not re.search(rf"`{name}[`(]", page)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eegbci_tf import load_decoder, make_decoder, simulate
+from eegbci_tf import load_decoder, make_decoder, recipes, simulate
 from eegbci_tf.speller.profile import Profile
 
 FOLDER = Path(__file__).with_name("format_1")
@@ -14,7 +14,7 @@ with np.load(FOLDER / "answers.npz") as stored:
 X = ANSWERS.pop("X")
 
 
-@pytest.mark.parametrize("recipe", sorted(ANSWERS))
+@pytest.mark.parametrize("recipe", [built_in.recipe for built_in in recipes._BUILT_IN])
 def test_a_released_decoder_gives_the_same_answers(recipe):
     decoder = load_decoder(FOLDER / f"{recipe}.eegbci")
     assert decoder.recipe == recipe

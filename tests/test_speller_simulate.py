@@ -108,6 +108,11 @@ def test_bad_settings_are_explained(cli, arguments, message):
     assert message in outcome.err
 
 
+def test_phrases_in_utf_16_are_refused(cli, tmp_path):
+    (tmp_path / "phrases.txt").write_text("hello ada", "utf-16-le")
+    assert "not text in UTF-8" in cli("speller", "simulate", *SMALL, "--phrases", tmp_path / "phrases.txt").err
+
+
 @pytest.fixture(scope="module")
 def subject_7(data_dir):
     trials = eegbci_tf.load("physionet", subjects=[7], task="left-right", data_dir=data_dir)
