@@ -11,6 +11,7 @@ import tensorflow as tf
 from eegbci_tf import EegbciError, make_decoder
 from eegbci_tf.data.pipeline import make_dataset
 from eegbci_tf.decoding import training
+from eegbci_tf.nsl_eegnet.network import EEGNet
 
 
 def batches(n_trials, **options):
@@ -41,6 +42,20 @@ def test_order_follows_the_seed_alone():
     assert orders(1) == first != orders(2)
     assert first[0] != first[1]
     assert orders(None) == [list(range(20))] * 2
+
+
+def test_an_epoch_in_one_program_trains_as_keras_does():
+    examples = np.random.default_rng(0).standard_normal((34, 3, 64), dtype=np.float32), np.arange(34) % 2
+
+    def trained(whole_epochs):
+        network = EEGNet(3, 64, 2, kernel_length=8, seed=0)
+        settings = {"epochs": 2, "batch_size": 4, "learning_rate": 0.01, "seed": 0}
+        return training.train(network, examples, whole_epochs=whole_epochs, **settings), network.get_weights()
+
+    (log, weights), (expected_log, expected_weights) = trained(True), trained(False)
+    assert log == {name: pytest.approx(values) for name, values in expected_log.items()}
+    for actual, expected in zip(weights, expected_weights, strict=True):
+        np.testing.assert_allclose(actual, expected, atol=1e-6)
 
 
 SETTINGS = {"epochs": 3, "kernel_length": 32, "batch_size": 16, "learning_rate": 0.005, "verbose": False}

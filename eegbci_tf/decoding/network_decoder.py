@@ -108,6 +108,7 @@ class NetworkDecoder(TrialNetworkDecoder, FilteredDecoder):
             wrap_key=self._wrap_key(),
             augment=Augmentation.of(self.augment, targets, recordings),
             validation=validation,
+            whole_epochs=True,
             foreign=self.has_own_model,
             after_epoch=keep,
             callbacks=callbacks or (),

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import keras
@@ -16,6 +17,7 @@ from eegbci_tf.data.lazy import Array
 from eegbci_tf.data.pipeline import Augment, batch_layout, is_streamed, make_dataset
 from eegbci_tf.decoding.backup import Stage
 from eegbci_tf.decoding.resuming import Resumer, model_key
+from eegbci_tf.decoding.xla import EpochFunction, epoch_function
 from eegbci_tf.errors import SettingError
 from eegbci_tf.progress import progress_bar
 
@@ -31,6 +33,7 @@ class _Trainer:
     fresh_optimizer_state: list[np.ndarray]
     reset_metrics: Callable[[], None]
     test_step: Callable[[Any], dict[str, Any]]
+    train_epoch: EpochFunction
 
 
 # Compiling takes seconds, which is as long as a fold's whole training.
@@ -56,6 +59,7 @@ def train(
     patience: int | None = None,
     own_loss: bool = False,
     foreign: bool = False,
+    whole_epochs: bool = False,
     after_epoch: Callable[[int, keras.Model], None] = lambda epoch, network: None,
     callbacks: Sequence[keras.callbacks.Callback] = (),
     backup: Stage | None = None,
@@ -75,6 +79,7 @@ def train(
         own_loss: The model brings its loss and metrics. Otherwise they are cross-entropy and accuracy.
         foreign: The network is a user's. It may not be rebuilt from its config, nor suit XLA, so it is compiled
             itself, as Keras would.
+        whole_epochs: Where the data allow it, run an epoch as one XLA program. Short steps gain by it.
         after_epoch: Gets the number of epochs done, and a network with their weights, which it must not change.
         backup: Where the run's state is kept. If some is there, the run goes on from it, to the same result.
         progress: The label of a progress bar, or `None` for none.
@@ -104,8 +109,18 @@ def train(
 
     if not (resumer and resumer.finished):
         passes = math.ceil(epochs * steps / steps_per_pass)
+        inputs, targets = examples
+        keras_function = trainer.model.train_function
+        in_one_program = whole_epochs and not (
+            foreign or augment or is_streamed(inputs) or tf.distribute.has_strategy()
+        )
+        if in_one_program:
+            # Filled up to whole batches, so that folds of nearly one size share a program.
+            filled = tf.constant(np.resize(inputs, (steps_per_pass * size, *inputs.shape[1:])))
+            trainer.model.train_function = partial(trainer.train_epoch, filled)
+            inputs = np.arange(len(inputs), dtype=np.int32)
         batches = make_dataset(
-            *examples, batch_size=batch_size, epochs=passes, seed=seed, augment=augment, first_step=done * steps
+            inputs, targets, batch_size=batch_size, epochs=passes, seed=seed, augment=augment, first_step=done * steps
         )
         with progress_bar(epochs * per_epoch, progress or "", unit, show=progress is not None) as bar:
             bar.update(done * per_epoch)
@@ -121,6 +136,8 @@ def train(
                     verbose=0,
                 )
             finally:
+                if in_one_program:
+                    trainer.model.train_function = keras_function
                 if resumer:
                     resumer.write()
         log = log or history.history
@@ -160,6 +177,7 @@ def _compile(
         [variable.numpy() for variable in model.optimizer.variables],
         tf.function(model.reset_metrics, autograph=False),
         tf.function(model.test_step, jit_compile=model.jit_compile, autograph=False),
+        epoch_function(model, steps),
     )
 
 

@@ -1,8 +1,12 @@
-"""Keras models that compile with XLA unless told otherwise."""
+"""Compiling Keras models, and their training loops, with XLA."""
 
+from collections.abc import Callable
 from typing import Any
 
 import keras
+import tensorflow as tf
+
+EpochFunction = Callable[[tf.Tensor, tf.data.Iterator], dict[str, Any]]
 
 
 class CompiledWithXla:
@@ -18,3 +22,29 @@ class CompiledWithXla:
         """Keras would not restore the optimizer of a model that overrides `compile`."""
         self.compile(**keras.saving.deserialize_keras_object(config))
         self.optimizer.build(self.trainable_variables)
+
+
+def epoch_function(model: keras.Model, steps: int) -> EpochFunction:
+    """Trains `model` for `steps` steps in one XLA program, and returns the logs.
+
+    It takes all the `(trials, ...)` inputs, and batches of `(rows of those, targets, weights)`. Keras's own function
+    starts a program for each step and copies a batch to it, which is a third of a small network's time.
+    """
+
+    @tf.function(jit_compile=True, autograph=False)
+    def run(inputs: tf.Tensor, rows: tf.Tensor, targets: tf.Tensor, weights: tf.Tensor) -> None:
+        def take_step(step: tf.Tensor) -> tuple[tf.Tensor]:
+            model.train_step((tf.gather(inputs, rows[step]), targets[step], weights[step]))
+            return (step + 1,)
+
+        tf.while_loop(lambda step: step < steps, take_step, (0,))
+
+    @tf.function(autograph=False)
+    def train_epoch(inputs: tf.Tensor, batches: tf.data.Iterator) -> dict[str, Any]:
+        plan = tf.map_fn(
+            lambda _: next(batches), tf.range(steps), fn_output_signature=batches.element_spec, parallel_iterations=1
+        )
+        run(inputs, *plan)
+        return model.get_metrics_result()
+
+    return train_epoch
