@@ -130,8 +130,10 @@ class _Traced:
     def _function(self) -> Callable[[Any], Any]:
         import tensorflow as tf
 
-        signature = [tf.TensorSpec((None, self._decoder.input_.n_channels, None), tf.float32)]
-        return tf.function(self._decoder._time_point_graph, input_signature=signature, autograph=False)
+        eeg = tf.TensorSpec((None, self._decoder.input_.n_channels, None), tf.float32)
+        # Traced by a call, each fold's decoder would count towards TensorFlow's warning about retracing.
+        traced = tf.function(self._decoder._time_point_graph, autograph=False).get_concrete_function(eeg)
+        return lambda X: traced(tf.convert_to_tensor(X, tf.float32))
 
     def __call__(self, X: np.ndarray) -> Any:
         return self._function(X)

@@ -38,7 +38,7 @@ def class_scores(predictions: pd.DataFrame) -> pd.DataFrame:
     labels = predictions["label"].to_numpy(str)
     classes = np.unique(labels)
     precision, recall, f1, support = precision_recall_fscore_support(
-        labels, predictions["predicted"].to_numpy(str), labels=classes, zero_division=0
+        labels, predictions["predicted"].to_numpy(str), labels=classes, average=None, zero_division=0
     )
     auc = [
         roc_auc_score(labels == name, probability_of(predictions, name)) if len(classes) > 1 else np.nan
