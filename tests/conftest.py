@@ -1,10 +1,12 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import mne
 import numpy as np
 import pytest
+import sklearn.base
 from hypothesis import settings
 
 import eegbci_tf
@@ -12,6 +14,10 @@ from eegbci_tf.cli.main import main
 from eegbci_tf.data import physionet
 from eegbci_tf.data.bnci import data_sets
 from eegbci_tf.data.simulator import simulate_runs
+
+# Beside pyRiemann's array-api-compat, scikit-learn 1.6 imports its checks only if this is set. SciPy is loaded by now.
+with mock.patch.dict(os.environ, SCIPY_ARRAY_API="1"):
+    import sklearn.utils.estimator_checks  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")

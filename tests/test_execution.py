@@ -8,7 +8,9 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from importlib.metadata import version
 
+import dask.system
 import distributed
 import pandas as pd
 import pytest
@@ -23,10 +25,15 @@ STUDY = [
 N_TASKS = 12
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+ENVIRONMENT = dict(os.environ)
+if version("tensorflow").startswith("2.20."):
+    # Its sums' last digits depend on the number of threads. Each of two workers has this many.
+    ENVIRONMENT["TF_NUM_INTRAOP_THREADS"] = str(max(1, dask.system.CPU_COUNT // 2))
 
 
 def start(exits, command, cwd):
-    process = subprocess.Popen(command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, text=True, **pipes)
     exits.enter_context(process)
     exits.callback(process.kill)
     return process

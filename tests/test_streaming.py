@@ -1,5 +1,6 @@
 """Training from trials on disk, against training in memory."""
 
+import gc
 import tracemalloc
 from dataclasses import replace
 
@@ -65,6 +66,12 @@ def test_ten_times_the_subjects_take_little_more_memory(easy, on_disk, monkeypat
     monkeypatch.setattr(training, "train", read_every_batch)
     subject = on_disk(Trials.concatenate([easy] * 7))
     assert peak(10) < 1.5 * peak(1)
+
+
+def test_an_iterator_alone_keeps_its_trials(easy, on_disk):
+    batches = iter(pipeline.make_dataset(on_disk(easy).X, np.arange(len(easy)), batch_size=4))
+    gc.collect()
+    np.testing.assert_array_equal(np.concatenate([inputs for inputs, _, _ in batches]), easy.X)
 
 
 def test_a_fit_lets_go_of_its_temporary_files(easy, on_disk, monkeypatch):

@@ -194,7 +194,7 @@ def test_the_benchmarks_stock_model_takes_the_same_step():
     twin.seed_generator.state.assign(model.seed_generator.state.value)
     for each in (model, twin):
         each.compile(keras.optimizers.SGD(1e-3), jit_compile=False)
-    assert twin.train_on_batch(x, y) == pytest.approx(model.train_on_batch(x, y), rel=1e-4)
+    np.testing.assert_allclose(twin.train_on_batch(x, y), model.train_on_batch(x, y), rtol=1e-4)
     np.testing.assert_allclose(twin.encode(x), model.encode(x), atol=1e-4)
 
 

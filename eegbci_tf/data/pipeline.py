@@ -1,8 +1,10 @@
 """The one tf.data pipeline that every network trains from: cache, seeded shuffle, batch, augment, prefetch."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -124,7 +126,11 @@ def _gatherer(values: Array) -> Callable[[tf.Tensor], tf.Tensor]:
 
 def _reading(read: Callable[[np.ndarray], np.ndarray], values: Array) -> Callable[[tf.Tensor], tf.Tensor]:
     def gather(rows: tf.Tensor) -> tf.Tensor:
-        batch = tf.numpy_function(read, [rows], tf.as_dtype(values.dtype), stateful=False)
+        # TensorFlow 2.20 never lets go of a function that it is given, nor so of the data. The calling graph holds it.
+        if tf.inside_function():
+            tf.compat.v1.add_to_collection("readers", read)
+        held: Any = weakref.ref(read)
+        batch = tf.numpy_function(lambda rows: held()(rows), [rows], tf.as_dtype(values.dtype), stateful=False)
         return tf.ensure_shape(batch, (rows.shape[-1], *values.shape[1:]))
 
     return gather

@@ -163,9 +163,11 @@ def _compile(
 ) -> _Trainer:
     twin = network if foreign else type(network).from_config(network.get_config())
     model = wrap(twin)
+    # In float64 the sum of the weights is exact, so the log is the same in whatever order XLA adds them.
+    accuracy = keras.metrics.SparseCategoricalAccuracy(name="accuracy", dtype="float64")
     model.compile(
         optimizer=keras.optimizers.get({"class_name": optimizer, "config": {"learning_rate": learning_rate}}),
-        **({} if own_loss else {"loss": "sparse_categorical_crossentropy", "weighted_metrics": ["accuracy"]}),
+        **({} if own_loss else {"loss": "sparse_categorical_crossentropy", "weighted_metrics": [accuracy]}),
         **({"jit_compile": "auto"} if foreign else {}),
         # A step is so short that returning to Python after each would double its time.
         steps_per_execution=steps,

@@ -32,19 +32,19 @@ def epoch_function(model: keras.Model, steps: int) -> EpochFunction:
     """
 
     @tf.function(jit_compile=True, autograph=False)
-    def run(inputs: tf.Tensor, rows: tf.Tensor, targets: tf.Tensor, weights: tf.Tensor) -> None:
+    def run(inputs: tf.Tensor, rows: tf.Tensor, targets: tf.Tensor, weights: tf.Tensor) -> dict[str, Any]:
         def take_step(step: tf.Tensor) -> tuple[tf.Tensor]:
             model.train_step((tf.gather(inputs, rows[step]), targets[step], weights[step]))
             return (step + 1,)
 
         tf.while_loop(lambda step: step < steps, take_step, (0,))
+        return model.get_metrics_result()
 
     @tf.function(autograph=False)
     def train_epoch(inputs: tf.Tensor, batches: tf.data.Iterator) -> dict[str, Any]:
         plan = tf.map_fn(
             lambda _: next(batches), tf.range(steps), fn_output_signature=batches.element_spec, parallel_iterations=1
         )
-        run(inputs, *plan)
-        return model.get_metrics_result()
+        return run(inputs, *plan)
 
     return train_epoch
