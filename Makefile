@@ -4,14 +4,17 @@ BIN := $(VENV)/bin
 DEPENDENCIES := pyproject.toml requirements.txt
 BENCHMARK_VENV ?= .venv-benchmark
 
-.PHONY: demo test notebooks lint data benchmark
+.PHONY: demo test test-long notebooks lint data benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/eegbci demo
 	@echo "To run these commands, first: . $(BIN)/activate"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long"
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long
 
 # In a copy, as they write files beside themselves.
 notebooks: $(VENV)/.installed-dev

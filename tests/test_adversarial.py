@@ -101,6 +101,7 @@ def test_is_nsls_class_and_works_like_any_keras_model(tmp_path):
     assert AdversarialModel.from_config(model.get_config()).adv_config == model.adv_config
 
 
+@pytest.mark.long
 def test_nsl_withstands_perturbation_better_on_simulated_data():
     trials = eegbci_tf.simulate(runs=range(1, 8))
     train, test = trials[trials.run <= 4], trials[trials.run > 4]

@@ -58,7 +58,7 @@ def cut_down(words):
     if "--subjects" in words and re.search("[-,]", words[words.index("--subjects") + 1]):
         extra += ["--subjects", "1,15" if command == "pretrain" else "1"]
     if command == "reproduce":
-        extra = [word for word in extra if "epochs" not in word] + ["--quick"]
+        extra += ["--quick", *(["--set=dropout=0.25", "--runs=4,8"] if words[2] == "nsl-eegnet" else [])]
     extra += ["--seeds", "0"] if "--seeds" in words else []
     extra += ["--seeds", "1", "--text", "hi"] if command == "simulate" else []
     extra += ["--no-page", "--trials", "10"] if command == "calibrate" and "lsl" in words else []
@@ -124,6 +124,7 @@ class Servers(ExitStack):
         return [self.address if word.startswith("tcp://") else word for word in words]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings(dataset_files.IGNORE_CHECKSUMS)
 @pytest.mark.parametrize("page", COMMANDS)
 def test_the_commands_run(page, cli, stand_ins, monkeypatch):

@@ -17,6 +17,7 @@ EXAMPLES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_python_example_runs(name, easy, request, monkeypatch, tmp_path):
     code = EXAMPLES[name]

@@ -75,6 +75,7 @@ def undisturbed(tmp_path_factory):
     return folder
 
 
+@pytest.mark.long
 def test_a_killed_study_resumes(undisturbed, exits, tmp_path):
     process = start(exits, STUDY, tmp_path)
     wait_until(lambda: len(stored(tmp_path)) >= 7)
@@ -87,6 +88,7 @@ def test_a_killed_study_resumes(undisturbed, exits, tmp_path):
     assert_same_results(tmp_path, undisturbed)
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(undisturbed, exits, tmp_path):
     contact, elsewhere = tmp_path / "scheduler.json", tmp_path / "workers"
     elsewhere.mkdir()

@@ -11,6 +11,7 @@ from eegbci_tf import load, load_decoder
 from eegbci_tf.data.fingerprints import recognised
 
 
+@pytest.mark.long
 def test_nsl_eegnet_and_tangent_decode_subjects_2_and_7(cli, data_dir):
     result = cli("evaluate", "nsl-eegnet,tangent", "physionet", "--subjects", "2,7", "--data-dir", data_dir, "--json")
     recipes = json.loads(result.out)["recipes"]
@@ -56,6 +57,7 @@ def test_no_trial_is_taken_for_another(data_dir, window):
     assert not recognised(prints[::2], prints[1::2]).any()
 
 
+@pytest.mark.long
 def test_svae_and_fbcsp_decode_subjects_2_and_7(cli, data_dir):
     result = cli("evaluate", "svae,fbcsp-nbpw", "physionet", "--subjects", "2,7", "--data-dir", data_dir, "--json")
     assert min(recipe["accuracy"] for recipe in json.loads(result.out)["recipes"].values()) >= 0.75

@@ -39,6 +39,7 @@ def assert_shows(page, tables, figures):
     assert "published (not comparable)" in page
 
 
+@pytest.mark.long
 def test_raza(cli, stand_ins):
     grid = ("epochs=1,40", "band=8-30,50-60", "dropout=0.25", "kernel_length=30")
     options = [word for values in grid for word in ("--grid", values)] + ["--set", "learning_rate=0.01"]
@@ -53,6 +54,7 @@ def test_raza(cli, stand_ins):
     assert len(list(Path("o/tasks").iterdir())) == 2 * 2 * 2
 
 
+@pytest.mark.long
 def test_chen(cli, stand_ins):
     text, page, scores = reproduce(cli, "svae", "--quick", "--subjects", "1,2", "--data-dir", stand_ins)
     assert_shows(page, [6, 7], [2])
@@ -76,6 +78,7 @@ def test_only_the_papers_files_and_settings_are_comparable(stand_ins, monkeypatc
         assert len(departures(**change)) == 1
 
 
+@pytest.mark.long
 def test_zhang(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(classifiers, "N_TREES", 10)
     rng = np.random.default_rng(0)

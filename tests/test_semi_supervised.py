@@ -71,6 +71,7 @@ def test_validation_trials_are_kept_from_the_filters_until_the_refit(easy, monke
     assert (used[2:], too_few.best_epoch_) == ([24], 60)
 
 
+@pytest.mark.long
 def test_unlabelled_trials_help_when_labels_are_few():
     gains = []
     for subject in (21, 22, 23):
