@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -24,6 +25,8 @@ from eegbci_tf.speller.sources.source import Chunk
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz", "POz"]
 TOKEN = "a-token-for-these-tests"
 PATIENCE = 90
+# A test runner in the background passes on an ignored SIGINT.
+HEED_CTRL_C = None if os.name == "nt" else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 @functools.cache
@@ -124,7 +127,9 @@ def command(*arguments, cwd):
     """`eegbci speller ...` in a process of its own."""
     environment = os.environ | {"PYTHONPATH": str(Path(eegbci_tf.__file__).parents[1])}
     words = [sys.executable, "-m", "eegbci_tf", "speller", *map(str, arguments)]
-    with subprocess.Popen(words, cwd=cwd, env=environment, stdout=-1, stderr=-1, text=True) as process:
+    with subprocess.Popen(
+        words, cwd=cwd, env=environment, stdout=-1, stderr=-1, text=True, preexec_fn=HEED_CTRL_C
+    ) as process:
         watchdog = threading.Timer(3 * PATIENCE, process.kill)
         watchdog.start()
         try:

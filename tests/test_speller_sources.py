@@ -140,12 +140,13 @@ def open_lsl(name=None, **settings):
 @asynccontextmanager
 async def broadcasting(amplifier, label):
     """A person who imagines one class, in µV at 320 Hz, with the channels reversed and a counter in front."""
-    trials = eegbci_tf.simulate(runs=[7], difficulty=0).pick(CHANNELS)
-    signal = 1e6 * resample_poly(np.hstack(trials.X[trials.y == label])[::-1], 2, 1, axis=1)
+    # One window's length in a loop, so that the answer does not depend on the moment of the cue.
+    trials = eegbci_tf.simulate(runs=[2], difficulty=0, window=(1, 2.5)).pick(CHANNELS)
+    signal = 1e6 * resample_poly(trials.X[trials.y == label][0, ::-1], 2, 1, axis=1)
 
     async def send():
         while True:
-            for part in np.array_split(np.vstack([np.zeros(signal.shape[1]), signal]), 400, axis=1):
+            for part in np.array_split(np.vstack([np.zeros(signal.shape[1]), signal]), 8, axis=1):
                 amplifier.push(part)
                 await asyncio.sleep(0.005)
 
@@ -176,7 +177,7 @@ async def test_an_lsl_outlet_feeds_the_speller_drops_out_and_returns(lsl, tmp_pa
                 async with broadcasting(amplifier, label):
                     await until(lambda start=start: typist.revision > start + 10)
                     assert "320 Hz is resampled" in typist.view()["signal"]["source"]["notes"][0]
-                assert [leaders[revision] for revision in range(start + 1, start + 11)].count(label) >= 7
+                assert [leaders[revision] for revision in range(start + 1, start + 11)] == [label] * 10
                 amplifier.outlet = None
                 await until(lambda: "dropped out" in typist.view()["signal"]["message"])
                 amplifier = Amplifier(lsl, *layout)
