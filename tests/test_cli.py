@@ -161,8 +161,9 @@ def test_debug_shows_the_traceback(cli):
         ("train tangent simulated --out o", "tensorflow"),
     ],
 )
-def test_heavy_imports_are_late(line, unwanted, demo, tmp_path):
-    words = line.replace("NETWORK", str(demo[0] / "decoder.eegbci")).split()
+def test_heavy_imports_are_late(line, unwanted, tmp_path):
+    network = Path(__file__).with_name("format_1") / "nsl-eegnet.eegbci"
+    words = [network if word == "NETWORK" else word for word in line.split()]
     process = subprocess.run(
         [sys.executable, "-X", "importtime", *EEGBCI[1:], *words], cwd=tmp_path, capture_output=True, text=True
     )
@@ -172,14 +173,10 @@ def test_heavy_imports_are_late(line, unwanted, demo, tmp_path):
     assert unwanted not in imported
 
 
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    out = tmp_path_factory.mktemp("demo")
-    return out, subprocess.run([*EEGBCI, "demo", "--out", out], env=ENVIRONMENT, capture_output=True, text=True)
-
-
-def test_demo_does_the_whole_job_without_chatter(demo):
-    out, process = demo
+@pytest.mark.long
+def test_demo_does_the_whole_job_without_chatter(tmp_path):
+    out = tmp_path / "demo"
+    process = subprocess.run([*EEGBCI, "demo", "--out", out], env=ENVIRONMENT, capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
     assert all(
         line.startswith(("1/5", "2/5", "3/5", "4/5", "5/5", "nsl-eegnet:", "comparing"))
