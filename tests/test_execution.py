@@ -25,15 +25,14 @@ STUDY = [
 N_TASKS = 12
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-ENVIRONMENT = dict(os.environ)
-if version("tensorflow").startswith("2.20."):
-    # Its sums' last digits depend on the number of threads. Each of two workers has this many.
-    ENVIRONMENT["TF_NUM_INTRAOP_THREADS"] = str(max(1, dask.system.CPU_COUNT // 2))
+# The last digits of TensorFlow's matrix products depend on the number of threads. Each of two workers has this many.
+AS_A_WORKER = os.environ | {"TF_NUM_INTRAOP_THREADS": str(max(1, dask.system.CPU_COUNT // 2))}
+ENVIRONMENT = AS_A_WORKER if version("tensorflow").startswith("2.20.") else dict(os.environ)
 
 
-def start(exits, command, cwd):
+def start(exits, command, cwd, environment=ENVIRONMENT):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, text=True, **pipes)
+    process = subprocess.Popen(command, cwd=cwd, env=environment, text=True, **pipes)
     exits.enter_context(process)
     exits.callback(process.kill)
     return process
@@ -56,8 +55,8 @@ def stored(folder):
     return {path.name: path.stat().st_mtime_ns for path in folder.glob("eegbci-results/tasks/*.json")}
 
 
-def assert_same_results(folder, undisturbed):
-    for name in ("results.csv", "predictions.csv"):
+def assert_same_results(folder, undisturbed, names=("results.csv", "predictions.csv")):
+    for name in names:
         assert (folder / "eegbci-results" / name).read_bytes() == (undisturbed / "eegbci-results" / name).read_bytes()
 
 
@@ -106,7 +105,11 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(undisturbed,
     workers[0].kill()
     assert finish(process) == {"run": N_TASKS, "reused": 0, "failed": 0}
     assert len(client.nthreads()) == 1
-    assert_same_results(tmp_path, undisturbed)
+    assert_same_results(tmp_path, undisturbed, ["results.csv"])
+
+    (local := tmp_path / "local").mkdir()
+    assert finish(start(exits, STUDY, local, AS_A_WORKER)) == {"run": N_TASKS, "reused": 0, "failed": 0}
+    assert_same_results(tmp_path, local)
 
 
 def test_local_workers(easy, edf_files, monkeypatch):
