@@ -19,6 +19,7 @@ def test_nsl_eegnet_and_tangent_decode_subjects_2_and_7(cli, data_dir):
     assert recipes["tangent"]["accuracy"] >= 0.85
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("recipe", ["nsl-eegnet", "svae", "fbcsp-nbpw", "tangent"])
 def test_from_recording_to_saved_model(cli, data_dir, recipe):
     assert (

@@ -123,6 +123,7 @@ def test_clone_keeps_parameters_and_forgets_training(fitted, test):
         twin.predict(test)
 
 
+@pytest.mark.long
 def test_cross_val_score(recipe, easy):
     scores = cross_val_score(for_arrays(recipe, easy), easy.X, easy.y, groups=easy.run, cv=LeaveOneGroupOut())
     assert scores.mean() >= 0.8
@@ -130,6 +131,7 @@ def test_cross_val_score(recipe, easy):
     np.testing.assert_array_equal(of_trials, scores)
 
 
+@pytest.mark.long
 def test_grid_search_finds_the_channels_that_matter(recipe, easy):
     noise = np.random.default_rng(0).normal(0, 1e-5, easy.shape)
     names = [f"noise{number}" for number in range(8)]

@@ -254,6 +254,7 @@ def test_the_commands(cli, simulated_raws, edf_files):
     assert "Name a SOURCE" in cli("train", "tangent", "--out", "x").err
 
 
+@pytest.mark.long
 def test_it_leads_the_baseline_on_real_eeg_and_not_on_shuffled_labels(data_dir):
     trials = eegbci_tf.load("physionet", subjects=[1, 3, 4, 10], task="left-right", data_dir=data_dir)
     means = evaluate([make_decoder("transfer"), make_decoder("tangent")], trials, verbose=False).summary()
