@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from speller_rig import HEED_CTRL_C
 
 from eegbci_tf import EegbciError, load, load_decoder, make_decoder
 from eegbci_tf.cli.options import make_decoders
@@ -214,8 +215,7 @@ def test_ctrl_c_leaves_the_existing_model_whole(tmp_path):
         [*EEGBCI, "train", "eegnet", "simulated", "--set", "epochs=3000", "--out", tmp_path / "m.eegbci"],
         env=ENVIRONMENT,
         stderr=subprocess.PIPE,
-        # A test runner in the background passes on an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=HEED_CTRL_C,
     ) as process:
         seen = b""
         while b"0/3000" not in seen and (more := process.stderr.read1()):
